@@ -24,8 +24,15 @@ static RSA_KEY: LazyLock<Recipient> = LazyLock::new(|| {
 /// A bundle id, a manifest or a JAR.
 pub fn bundle(input: &[u8]) {
     let typed = BundleId::parse(&String::from_utf8_lossy(input)).ok();
-    for id in typed.into_iter().chain(bundles::manifest::identifier(input)) {
-        assert!(id.to_string().bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte)));
+    for id in typed
+        .into_iter()
+        .chain(bundles::manifest::identifier(input))
+    {
+        assert!(
+            id.to_string()
+                .bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte))
+        );
         assert_eq!(BundleId::parse(&id.to_string()), Ok(id));
     }
     _ = bundles::jar::check(Cursor::new(input), &BundleId::parse("a-v1").unwrap());
@@ -38,7 +45,11 @@ pub fn cydia(input: &[u8]) {
         assert_eq!(verified.into_statement().status, Status::Pending);
     }
     // A fuzzer cannot sign, and would otherwise never get past the signature.
-    _ = key.verify(key.signed(String::from_utf8_lossy(input).into_owned()).as_bytes(), "1");
+    _ = key.verify(
+        key.signed(String::from_utf8_lossy(input).into_owned())
+            .as_bytes(),
+        "1",
+    );
 }
 
 /// A WinCan envelope, or the reply inside one.
@@ -75,7 +86,10 @@ pub fn forwarded(input: &[u8]) {
     let (proxy, stranger) = (IpAddr::from([10, 0, 0, 1]), IpAddr::from([192, 0, 2, 1]));
     let lines = || input.split(|byte| *byte == b'\n');
     assert_eq!(forwarded::client(stranger, lines(), &trusted), stranger);
-    assert_eq!(forwarded::client(proxy, lines().chain([&b"192.0.2.1"[..]]), &trusted), stranger);
+    assert_eq!(
+        forwarded::client(proxy, lines().chain([&b"192.0.2.1"[..]]), &trusted),
+        stranger
+    );
     let client = forwarded::client(proxy, lines(), &trusted);
     assert_eq!(client, client.to_canonical());
 }
@@ -86,12 +100,16 @@ pub fn keys(input: &[u8]) {
         Ok(key) => {
             let sealed = wincan::envelope::seal(&key.to_public_key(), b"body").unwrap();
             assert_eq!(
-                wincan::envelope::open(&Recipient::new(key), sealed.as_bytes()).unwrap().expose_secret(),
+                wincan::envelope::open(&Recipient::new(key), sealed.as_bytes())
+                    .unwrap()
+                    .expose_secret(),
                 b"body"
             );
         }
         Err(wincan::keys::BadKey::Public) => {
-            assert!(wincan::envelope::seal(&wincan::keys::public(input).unwrap(), b"body").is_some());
+            assert!(
+                wincan::envelope::seal(&wincan::keys::public(input).unwrap(), b"body").is_some()
+            );
         }
         Err(_) => {}
     }
@@ -101,25 +119,42 @@ pub fn keys(input: &[u8]) {
 pub fn rise(input: &[u8]) {
     let terms = rise::protocol::Terms {
         code: "40bd001563085fc35165329ea1ff5c5ecbdbbeef".into(),
-        server: Some(rise::protocol::Server { id: "Ours".into(), key: "testkey".into() }),
+        server: Some(rise::protocol::Server {
+            id: "Ours".into(),
+            key: "testkey".into(),
+        }),
         others: vec!["Theirs".into()],
         denials: vec!["No.".into()],
     };
-    let said = terms.verify(input, "ABCD1234", Time::default()).map(|verified| verified.into_statement());
+    let said = terms
+        .verify(input, "ABCD1234", Time::default())
+        .map(|verified| verified.into_statement());
     if let Some(said) = said.ok().filter(|said| said.status.is_yes()) {
         assert_eq!(said.expiry.unwrap().to_string(), "2014-03-27T18:25:43Z");
     }
     let date = String::from_utf8_lossy(input);
-    assert!(terms.verify_proof("ABCD1234", &date, "00", Time::default()).is_err());
+    assert!(
+        terms
+            .verify_proof("ABCD1234", &date, "00", Time::default())
+            .is_err()
+    );
     if let Some(time) = rise::protocol::parse_date(&date) {
-        assert_eq!(Time::parse(&time.to_string()).unwrap().seconds(), time.seconds());
+        assert_eq!(
+            Time::parse(&time.to_string()).unwrap().seconds(),
+            time.seconds()
+        );
     }
 }
 
 /// A file or a reply of unknown encoding.
 pub fn text(input: &[u8]) {
-    let Ok(decoded) = text::decode(input) else { return };
-    let utf16: Vec<u8> = format!("\u{FEFF}{decoded}").encode_utf16().flat_map(u16::to_be_bytes).collect();
+    let Ok(decoded) = text::decode(input) else {
+        return;
+    };
+    let utf16: Vec<u8> = format!("\u{FEFF}{decoded}")
+        .encode_utf16()
+        .flat_map(u16::to_be_bytes)
+        .collect();
     assert_eq!(text::decode(&utf16).unwrap(), decoded);
     _ = (text::base64(&decoded), text::pem(&decoded));
     let (secret, words) = decoded.split_once('\n').unwrap_or_default();
@@ -131,9 +166,17 @@ pub fn text(input: &[u8]) {
 pub fn token(input: &[u8]) {
     static TOKENS: LazyLock<Tokens> = LazyLock::new(|| {
         // PKCS#8 for the key whose seed is all zeros.
-        let der = [&b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20"[..], &[0; 32]];
+        let der = [
+            &b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20"[..],
+            &[0; 32],
+        ];
         Tokens::new(vec![SigningKey::parse(&der.concat()).unwrap()]).unwrap()
     });
-    let verifies = TOKENS.verify(&String::from_utf8_lossy(input), Time::default()).is_ok();
-    assert_eq!(verifies, input == include_bytes!("../fuzz/seeds/token/signed"));
+    let verifies = TOKENS
+        .verify(&String::from_utf8_lossy(input), Time::default())
+        .is_ok();
+    assert_eq!(
+        verifies,
+        input == include_bytes!("../fuzz/seeds/token/signed")
+    );
 }

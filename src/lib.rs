@@ -5,7 +5,10 @@
 //!
 //! The supported interfaces are the HTTP API, the settings and the command line. This library
 //! exposes only [`run`], the command line itself.
-#![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+#![cfg_attr(
+    not(test),
+    warn(clippy::unwrap_used, clippy::expect_used, clippy::panic)
+)]
 
 mod bundles;
 mod cli;

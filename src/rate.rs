@@ -19,8 +19,14 @@ pub struct Rate {
 impl Rate {
     pub fn half(self) -> Self {
         match self.count {
-            0 | 1 => Self { period: self.period * 2, ..self },
-            count => Self { count: count / 2, ..self },
+            0 | 1 => Self {
+                period: self.period * 2,
+                ..self
+            },
+            count => Self {
+                count: count / 2,
+                ..self
+            },
         }
     }
 
@@ -69,7 +75,10 @@ impl ClientLimit {
     const CLIENTS: usize = 100_000;
 
     pub fn new(rate: Option<Rate>) -> Self {
-        Self { rate, buckets: Mutex::new(Cache::new(Self::CLIENTS)) }
+        Self {
+            rate,
+            buckets: Mutex::new(Cache::new(Self::CLIENTS)),
+        }
     }
 
     pub fn take(&self, address: IpAddr) -> Result<(), Duration> {
@@ -101,7 +110,10 @@ fn client(address: IpAddr) -> IpAddr {
 mod tests {
     use super::*;
 
-    const TWO_A_MINUTE: Rate = Rate { count: 2, period: Duration::from_secs(60) };
+    const TWO_A_MINUTE: Rate = Rate {
+        count: 2,
+        period: Duration::from_secs(60),
+    };
 
     #[test]
     fn a_burst_is_allowed_and_then_refills_evenly() {
@@ -109,7 +121,10 @@ mod tests {
         let mut bucket = Bucket::new(start);
         assert_eq!(bucket.take(TWO_A_MINUTE, start), Ok(()));
         assert_eq!(bucket.take(TWO_A_MINUTE, start), Ok(()));
-        assert_eq!(bucket.take(TWO_A_MINUTE, start), Err(Duration::from_secs(30)));
+        assert_eq!(
+            bucket.take(TWO_A_MINUTE, start),
+            Err(Duration::from_secs(30))
+        );
         let later = start + Duration::from_secs(30);
         assert_eq!(bucket.take(TWO_A_MINUTE, later), Ok(()));
         assert!(bucket.take(TWO_A_MINUTE, later).is_err());

@@ -56,7 +56,9 @@ pub fn line_at(bytes: &[u8], offset: usize) -> usize {
 
 /// Drops white space around a value, and the invisible characters that copying leaves there.
 pub fn trim(text: &str) -> &str {
-    text.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{FEFF}' | '\u{200B}' | '\u{1A}'))
+    text.trim_matches(|c: char| {
+        c.is_whitespace() || matches!(c, '\u{FEFF}' | '\u{200B}' | '\u{1A}')
+    })
 }
 
 /// Decodes base64 in either alphabet, padded or not, and wrapped over any number of lines.
@@ -102,7 +104,10 @@ pub fn quote(text: &str, secrets: &[&str]) -> String {
         masked.push_str(&text[copied..]);
         text = masked;
     }
-    text.chars().take(LONGEST).map(|c| if c.is_control() { ' ' } else { c }).collect()
+    text.chars()
+        .take(LONGEST)
+        .map(|c| if c.is_control() { ' ' } else { c })
+        .collect()
 }
 
 #[cfg(test)]

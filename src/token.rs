@@ -77,9 +77,15 @@ impl Tokens {
     pub fn new(keys: Vec<SigningKey>) -> Option<Self> {
         let mut published = keys.into_iter().map(|key| {
             let header = format!(r#"{{"alg":"EdDSA","typ":"JWT","kid":"{}"}}"#, key.id);
-            Published { key, header: URL_SAFE_NO_PAD.encode(header) }
+            Published {
+                key,
+                header: URL_SAFE_NO_PAD.encode(header),
+            }
         });
-        Some(Self { current: published.next()?, others: published.collect() })
+        Some(Self {
+            current: published.next()?,
+            others: published.collect(),
+        })
     }
 
     pub fn sign(&self, claims: &Claims) -> serde_json::Result<String> {
@@ -107,9 +113,14 @@ impl Tokens {
     fn authentic(&self, token: &str) -> Option<Claims<'static>> {
         let (signed, signature) = token.rsplit_once('.')?;
         let (header, payload) = signed.split_once('.')?;
-        let signer = self.published().find(|published| published.header == header)?;
+        let signer = self
+            .published()
+            .find(|published| published.header == header)?;
         let signature = URL_SAFE_NO_PAD.decode(signature).ok()?;
-        signer.key.verifies(signed.as_bytes(), &signature).then_some(())?;
+        signer
+            .key
+            .verifies(signed.as_bytes(), &signature)
+            .then_some(())?;
         let claims: Claims = serde_json::from_slice(&URL_SAFE_NO_PAD.decode(payload).ok()?).ok()?;
         (claims.iss == ISSUER).then_some(claims)
     }
@@ -123,7 +134,9 @@ impl Tokens {
             kid: key.id.clone(),
             x: key.public.clone(),
         };
-        KeySet { keys: self.published().map(public).collect() }
+        KeySet {
+            keys: self.published().map(public).collect(),
+        }
     }
 
     fn published(&self) -> impl Iterator<Item = &Published> {
@@ -136,12 +149,22 @@ mod question {
 
     use super::{Deserialize, Engine, QuestionId, URL_SAFE_NO_PAD};
 
-    pub fn serialize<S: serde::Serializer>(id: &QuestionId, serializer: S) -> Result<S::Ok, S::Error> {
+    pub fn serialize<S: serde::Serializer>(
+        id: &QuestionId,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(&URL_SAFE_NO_PAD.encode(id.0))
     }
 
-    pub fn deserialize<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<QuestionId, D::Error> {
-        let bytes = URL_SAFE_NO_PAD.decode(String::deserialize(deserializer)?).map_err(Error::custom)?;
-        bytes.try_into().map(QuestionId).map_err(|_| Error::custom("not a question id"))
+    pub fn deserialize<'de, D: serde::Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<QuestionId, D::Error> {
+        let bytes = URL_SAFE_NO_PAD
+            .decode(String::deserialize(deserializer)?)
+            .map_err(Error::custom)?;
+        bytes
+            .try_into()
+            .map(QuestionId)
+            .map_err(|_| Error::custom("not a question id"))
     }
 }

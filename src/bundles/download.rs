@@ -37,7 +37,11 @@ impl Bundle {
         let began = Instant::now();
         ReaderStream::with_capacity(tokio::fs::File::from_std(file), CHUNK).map(move |chunk| {
             let _held = &slot;
-            if began.elapsed() < LONGEST_TRANSFER { chunk } else { Err(io::ErrorKind::TimedOut.into()) }
+            if began.elapsed() < LONGEST_TRANSFER {
+                chunk
+            } else {
+                Err(io::ErrorKind::TimedOut.into())
+            }
         })
     }
 }
@@ -59,16 +63,27 @@ impl Nest {
             404 | 410 => return Err(BundleError::NotFound),
             _ => return Err(reply.refusal().into()),
         }
-        let signature = signature.ok_or_else(|| StoreError::unverified("the bundle has no signature"))?;
-        self.bounds.admit(reply.header("content-length").and_then(|length| length.parse().ok()))?;
+        let signature =
+            signature.ok_or_else(|| StoreError::unverified("the bundle has no signature"))?;
+        self.bounds.admit(
+            reply
+                .header("content-length")
+                .and_then(|length| length.parse().ok()),
+        )?;
         let chunks = stream::try_unfold(reply, |mut reply| async {
             Ok(reply.chunk().await?.map(|chunk| (chunk, reply)))
         });
-        let stalled = || StoreError::new(Failure::Timeout, "the bundle came from Nest too slowly").into();
+        let stalled =
+            || StoreError::new(Failure::Timeout, "the bundle came from Nest too slowly").into();
         let spool = spool.fill(pin!(chunks), self.bounds, stalled).await?;
         let (signers, id) = (self.signers(signature.key_version).await?, id.clone());
-        let spool = spool.inspect(move |file| verify(file, &signature, &signers, &id)).await?;
-        Ok(Bundle { length: spool.length, spool })
+        let spool = spool
+            .inspect(move |file| verify(file, &signature, &signers, &id))
+            .await?;
+        Ok(Bundle {
+            length: spool.length,
+            spool,
+        })
     }
 
     async fn signers(&self, version: u32) -> Result<Signers, StoreError> {
@@ -79,17 +94,20 @@ impl Nest {
     }
 
     pub(super) async fn fetch_key(&self, version: u32) -> Result<PublicKey, StoreError> {
-        let url = self.transport.below(&format!("/bundle_signature_key/{version}"));
+        let url = self
+            .transport
+            .below(&format!("/bundle_signature_key/{version}"));
         let fetch = async {
             match self.follow(url, |_| Ok(())).await? {
-                reply if reply.status() == 404 => {
-                    Err(StoreError::unverified(format!("Nest has no signing key {version}")))
-                }
+                reply if reply.status() == 404 => Err(StoreError::unverified(format!(
+                    "Nest has no signing key {version}"
+                ))),
                 reply => reply.accepted().await,
             }
         };
-        PublicKey::from_public_key_der(&self.in_time(fetch).await?)
-            .map_err(|_| StoreError::unverified(format!("Nest's signing key {version} is not an RSA key")))
+        PublicKey::from_public_key_der(&self.in_time(fetch).await?).map_err(|_| {
+            StoreError::unverified(format!("Nest's signing key {version} is not an RSA key"))
+        })
     }
 
     /// Gets `url` through its redirects, with no header of ours, and shows each reply to `see`.
@@ -108,7 +126,9 @@ impl Nest {
                 _ => return Ok(reply),
             }
         }
-        Err(StoreError::unverified(format!("Nest redirected more than {MOST_REDIRECTS} times")))
+        Err(StoreError::unverified(format!(
+            "Nest redirected more than {MOST_REDIRECTS} times"
+        )))
     }
 }
 
@@ -124,7 +144,10 @@ fn verify(
         hash.update(&buffer[..count]);
     }
     let hash = hash.finalize();
-    if !signers.iter().any(|key| key.pkcs1v15_verify_prehash::<Sha256>(&hash, &signature.bytes).is_ok()) {
+    if !signers.iter().any(|key| {
+        key.pkcs1v15_verify_prehash::<Sha256>(&hash, &signature.bytes)
+            .is_ok()
+    }) {
         return Err(StoreError::unverified(
             "the bundle's signature is not from a trusted key, or not for these bytes",
         )

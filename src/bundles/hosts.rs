@@ -22,29 +22,46 @@ impl Hosts {
         let allowed: Vec<Allowed> = section.list("allowed_hosts");
         let allow_http = section.optional("allow_http").unwrap_or(false);
         if !allow_http && allowed.iter().any(Allowed::is_open_to_the_network) {
-            section.fault("allowed_hosts", "must be https, or loopback; or set `allow_http = true`");
+            section.fault(
+                "allowed_hosts",
+                "must be https, or loopback; or set `allow_http = true`",
+            );
         }
-        if section.has("allowed_hosts") { Self(allowed) } else { Self::of(&DEFAULT) }
+        if section.has("allowed_hosts") {
+            Self(allowed)
+        } else {
+            Self::of(&DEFAULT)
+        }
     }
 
     fn of(hosts: &[&str]) -> Self {
-        Self(hosts.iter().filter_map(|host| Allowed::parse(host).ok()).collect())
+        Self(
+            hosts
+                .iter()
+                .filter_map(|host| Allowed::parse(host).ok())
+                .collect(),
+        )
     }
 
     /// Resolves `target`, which the reply from `base` gave. The error names no more than its host,
     /// since the rest may be signed.
     pub fn admit(&self, api: &Url, base: &Url, target: &str) -> Result<Url, StoreError> {
         let is_plain = |url: &Url| {
-            matches!(url.scheme(), "http" | "https") && url.username().is_empty() && url.password().is_none()
+            matches!(url.scheme(), "http" | "https")
+                && url.username().is_empty()
+                && url.password().is_none()
         };
         let url = base.join(target).ok().filter(is_plain);
-        let url =
-            url.ok_or_else(|| StoreError::unverified("Nest named an address that is not a plain web URL"))?;
+        let url = url.ok_or_else(|| {
+            StoreError::unverified("Nest named an address that is not a plain web URL")
+        })?;
         if url.origin() == api.origin() || self.0.iter().any(|allowed| allowed.covers(&url)) {
             return Ok(url);
         }
         let origin = text::quote(&url.origin().ascii_serialization(), &[]);
-        Err(StoreError::unverified(format!("Nest pointed to {origin}, which is not in `allowed_hosts`")))
+        Err(StoreError::unverified(format!(
+            "Nest pointed to {origin}, which is not in `allowed_hosts`"
+        )))
     }
 }
 
@@ -53,8 +70,10 @@ impl Allowed {
         if !self.is_wildcard {
             return url.origin() == self.origin.origin();
         }
-        let below =
-            url.domain().zip(self.origin.domain()).and_then(|(name, parent)| name.strip_suffix(parent));
+        let below = url
+            .domain()
+            .zip(self.origin.domain())
+            .and_then(|(name, parent)| name.strip_suffix(parent));
         below.is_some_and(|below| below.ends_with('.'))
             && url.scheme() == self.origin.scheme()
             && url.port() == self.origin.port()
@@ -79,7 +98,10 @@ impl Setting for Allowed {
         let fits = |url: &Url| {
             url.path() == "/" && !host.contains('*') && (parent.is_none() || url.domain().is_some())
         };
-        let allowed = origin.filter(fits).map(|origin| Self { origin, is_wildcard: parent.is_some() });
+        let allowed = origin.filter(fits).map(|origin| Self {
+            origin,
+            is_wildcard: parent.is_some(),
+        });
         allowed.ok_or_else(|| {
             "must be a host such as files.example.com, *.example.com or example.com:8443".into()
         })
@@ -113,9 +135,18 @@ mod tests {
             "https://token@storage.googleapis.com/x",
             "blob:https://api.example/token",
         ] {
-            assert!(!admit(target).unwrap_err().reason.contains("token"), "{target}");
+            assert!(
+                !admit(target).unwrap_err().reason.contains("token"),
+                "{target}"
+            );
         }
-        for host in ["*", "a.example/path", "ftp://a.example", "*.127.0.0.1", "user@a.example"] {
+        for host in [
+            "*",
+            "a.example/path",
+            "ftp://a.example",
+            "*.127.0.0.1",
+            "user@a.example",
+        ] {
             assert!(Allowed::parse(host).is_err(), "{host}");
         }
     }

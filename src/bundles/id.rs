@@ -16,25 +16,40 @@ pub struct BundleName(pub String);
 
 impl BundleId {
     pub fn parse(text: &str) -> Result<Self, Invalid> {
-        let invalid =
-            |expected: &str| Invalid::field("id", format!("{expected}, as in example.bundle-api-v1.0"));
+        let invalid = |expected: &str| {
+            Invalid::field("id", format!("{expected}, as in example.bundle-api-v1.0"))
+        };
         if text.len() > LONGEST {
-            return Err(Invalid::field("id", format!("must be at most {LONGEST} characters")));
+            return Err(Invalid::field(
+                "id",
+                format!("must be at most {LONGEST} characters"),
+            ));
         }
         let text = text.to_ascii_lowercase();
         let mut parts = text.split('-');
         let name = parts.next().filter(|name| is_name(name));
-        let name =
-            name.ok_or_else(|| invalid("must start with words of letters, digits and `_`, joined by dots"))?;
-        let (versions, qualifiers): (BTreeSet<_>, BTreeSet<_>) = parts.partition(|part| is_version(part));
+        let name = name.ok_or_else(|| {
+            invalid("must start with words of letters, digits and `_`, joined by dots")
+        })?;
+        let (versions, qualifiers): (BTreeSet<_>, BTreeSet<_>) =
+            parts.partition(|part| is_version(part));
         let fits = |byte| is_word_byte(byte) || byte == b'.';
-        if !qualifiers.iter().all(|qualifier| !qualifier.is_empty() && qualifier.bytes().all(fits)) {
-            return Err(invalid("must have only letters, digits, `_` and dots after each dash"));
+        if !qualifiers
+            .iter()
+            .all(|qualifier| !qualifier.is_empty() && qualifier.bytes().all(fits))
+        {
+            return Err(invalid(
+                "must have only letters, digits, `_` and dots after each dash",
+            ));
         }
         if versions.len() != 1 {
             return Err(invalid("must have exactly one version"));
         }
-        let parts: Vec<_> = [name].into_iter().chain(qualifiers).chain(versions).collect();
+        let parts: Vec<_> = [name]
+            .into_iter()
+            .chain(qualifiers)
+            .chain(versions)
+            .collect();
         Ok(Self(parts.join("-")))
     }
 
@@ -52,7 +67,10 @@ impl fmt::Display for BundleId {
 impl Setting for BundleName {
     fn parse(text: &str) -> Result<Self, String> {
         if text.len() > LONGEST || !is_name(text) {
-            return Err("must be a bundle's name with no qualifier or version, such as example.bundle".into());
+            return Err(
+                "must be a bundle's name with no qualifier or version, such as example.bundle"
+                    .into(),
+            );
         }
         Ok(Self(text.to_ascii_lowercase()))
     }
@@ -63,11 +81,13 @@ fn is_name(text: &str) -> bool {
 }
 
 fn is_version(text: &str) -> bool {
-    text.strip_prefix('v').is_some_and(|numbers| is_dotted(numbers, |byte| byte.is_ascii_digit()))
+    text.strip_prefix('v')
+        .is_some_and(|numbers| is_dotted(numbers, |byte| byte.is_ascii_digit()))
 }
 
 fn is_dotted(text: &str, fits: fn(u8) -> bool) -> bool {
-    text.split('.').all(|word| !word.is_empty() && word.bytes().all(fits))
+    text.split('.')
+        .all(|word| !word.is_empty() && word.bytes().all(fits))
 }
 
 fn is_word_byte(byte: u8) -> bool {
@@ -85,12 +105,16 @@ mod tests {
         let id = BundleId::parse("Example.Bundle-V1.0-zeta-API-v2x-zeta").unwrap();
         assert_eq!(id.to_string(), "example.bundle-api-v2x-zeta-v1.0");
         assert_eq!(id.name(), "example.bundle");
-        for text in
-            ["", "a", "a-api", "a-v1-v2", "-v1", "a..b-v1", "a--v1", "../a-v1", "a-v1.", "é-v1", "a-v1\n"]
-        {
+        for text in [
+            "", "a", "a-api", "a-v1-v2", "-v1", "a..b-v1", "a--v1", "../a-v1", "a-v1.", "é-v1",
+            "a-v1\n",
+        ] {
             assert!(BundleId::parse(text).is_err(), "{text:?}");
         }
-        assert_eq!(BundleName::parse("Example.Bundle"), Ok(BundleName("example.bundle".into())));
+        assert_eq!(
+            BundleName::parse("Example.Bundle"),
+            Ok(BundleName("example.bundle".into()))
+        );
         assert!(BundleName::parse("example.bundle-v1").is_err());
     }
 

@@ -38,7 +38,11 @@ pub enum BadJar {
 impl From<io::Error> for BadJar {
     fn from(error: io::Error) -> Self {
         // Offsets are checked before they are used, so an error from the system is not the JAR's fault.
-        if error.raw_os_error().is_some() { Self::Disk(error) } else { Self::Unreadable }
+        if error.raw_os_error().is_some() {
+            Self::Disk(error)
+        } else {
+            Self::Unreadable
+        }
     }
 }
 
@@ -48,7 +52,11 @@ pub fn check(jar: impl Read + Seek, id: &BundleId) -> Result<(), BadJar> {
     let (start, end) = directory(&mut jar)?;
     let entry = find_manifest(&mut jar, start, end)?;
     let named = manifest::identifier(&inflate(&mut jar, &entry)?).ok_or(BadJar::NoId)?;
-    if named == *id { Ok(()) } else { Err(BadJar::Another(named)) }
+    if named == *id {
+        Ok(())
+    } else {
+        Err(BadJar::Another(named))
+    }
 }
 
 /// The manifest, as the directory describes it.
@@ -69,17 +77,27 @@ fn directory(jar: &mut (impl Read + Seek)) -> Result<(u64, u64), BadJar> {
     let closes_file = |at: &usize| {
         tail[*at..].starts_with(END) && number(&tail, at + 20, 2) == (tail.len() - at - 22) as u64
     };
-    let at = (0..tail.len().saturating_sub(21)).rev().find(closes_file).ok_or(BadJar::Unreadable)?;
+    let at = (0..tail.len().saturating_sub(21))
+        .rev()
+        .find(closes_file)
+        .ok_or(BadJar::Unreadable)?;
     let mut end = tail_start + at as u64;
     let (mut size, mut start) = (number(&tail, at + 12, 4), number(&tail, at + 16, 4));
-    if let Some(locator) = at.checked_sub(20).filter(|locator| tail[*locator..].starts_with(END_64_LOCATOR)) {
+    if let Some(locator) = at
+        .checked_sub(20)
+        .filter(|locator| tail[*locator..].starts_with(END_64_LOCATOR))
+    {
         end = number(&tail, locator + 8, 8).min(end);
         jar.seek(SeekFrom::Start(end))?;
         let record = record::<56>(jar, END_64)?;
         (size, start) = (number(&record, 40, 8), number(&record, 48, 8));
     }
     // With a gap here, readers disagree on where the directory is, and so on which manifest counts.
-    if start.checked_add(size) == Some(end) { Ok((start, end)) } else { Err(BadJar::Unreadable) }
+    if start.checked_add(size) == Some(end) {
+        Ok((start, end))
+    } else {
+        Err(BadJar::Unreadable)
+    }
 }
 
 fn find_manifest(jar: &mut (impl Read + Seek), start: u64, end: u64) -> Result<Entry, BadJar> {
@@ -103,7 +121,15 @@ fn find_manifest(jar: &mut (impl Read + Seek), start: u64, end: u64) -> Result<E
         if offset >= start {
             return Err(BadJar::Unreadable);
         }
-        if found.replace(Entry { shared: header[10..20].to_vec(), size, compressed_size, offset }).is_some() {
+        if found
+            .replace(Entry {
+                shared: header[10..20].to_vec(),
+                size,
+                compressed_size,
+                offset,
+            })
+            .is_some()
+        {
             return Err(BadJar::Manifests);
         }
     }
@@ -130,24 +156,47 @@ fn inflate(jar: &mut (impl Read + Seek), entry: &Entry) -> Result<Vec<u8>, BadJa
     jar.seek_relative((number(&local, 26, 2) + number(&local, 28, 2)) as i64)?;
     // Java leaves the sizes out of the local header, so the library is given one that has them.
     let sizes = [entry.compressed_size, entry.size].map(|size| (size as u32).to_le_bytes());
-    let header =
-        [LOCAL_HEADER, &[20, 0, 0, 0], &entry.shared, sizes.as_flattened(), &[1, 0, 0, 0], b"M"].concat();
+    let header = [
+        LOCAL_HEADER,
+        &[20, 0, 0, 0],
+        &entry.shared,
+        sizes.as_flattened(),
+        &[1, 0, 0, 0],
+        b"M",
+    ]
+    .concat();
     let mut stream = header.as_slice().chain(jar);
-    let file = zip::read::read_zipfile_from_stream(&mut stream).ok().flatten().ok_or(BadJar::Unreadable)?;
+    let file = zip::read::read_zipfile_from_stream(&mut stream)
+        .ok()
+        .flatten()
+        .ok_or(BadJar::Unreadable)?;
     let mut manifest = Vec::new();
     file.take(entry.size + 1).read_to_end(&mut manifest)?;
-    if manifest.len() as u64 == entry.size { Ok(manifest) } else { Err(BadJar::Unreadable) }
+    if manifest.len() as u64 == entry.size {
+        Ok(manifest)
+    } else {
+        Err(BadJar::Unreadable)
+    }
 }
 
 fn record<const N: usize>(jar: &mut impl Read, magic: &[u8]) -> Result<[u8; N], BadJar> {
     let mut record = [0; N];
     jar.read_exact(&mut record)?;
-    if record.starts_with(magic) { Ok(record) } else { Err(BadJar::Unreadable) }
+    if record.starts_with(magic) {
+        Ok(record)
+    } else {
+        Err(BadJar::Unreadable)
+    }
 }
 
 /// The little-endian number of `width` bytes at `at`. Bytes past the end count as zero.
 fn number(bytes: &[u8], at: usize, width: usize) -> u64 {
-    bytes.iter().skip(at).take(width).rev().fold(0, |number, byte| number << 8 | u64::from(*byte))
+    bytes
+        .iter()
+        .skip(at)
+        .take(width)
+        .rev()
+        .fold(0, |number, byte| number << 8 | u64::from(*byte))
 }
 
 #[cfg(test)]
@@ -182,26 +231,48 @@ mod tests {
         let deflated = SimpleFileOptions::default();
         let stored = deflated.compression_method(CompressionMethod::Stored);
         for options in [deflated, stored, deflated.large_file(true)] {
-            outcome(&jar(&[("a.class", "x"), (NAME, GOOD), ("b.class", "y")], options)).unwrap();
+            outcome(&jar(
+                &[("a.class", "x"), (NAME, GOOD), ("b.class", "y")],
+                options,
+            ))
+            .unwrap();
         }
         let names: Vec<_> = (0..66_000).map(|n| n.to_string()).collect();
-        let entries: Vec<_> = names.iter().map(|name| (name.as_str(), "")).chain([(NAME, GOOD)]).collect();
+        let entries: Vec<_> = names
+            .iter()
+            .map(|name| (name.as_str(), ""))
+            .chain([(NAME, GOOD)])
+            .collect();
         outcome(&jar(&entries, stored)).unwrap();
     }
 
     #[test]
     fn a_missing_second_huge_or_foreign_manifest_is_refused() {
-        let of = |entries: &[(&str, &str)]| outcome(&jar(entries, SimpleFileOptions::default())).unwrap_err();
+        let of = |entries: &[(&str, &str)]| {
+            outcome(&jar(entries, SimpleFileOptions::default())).unwrap_err()
+        };
         assert!(matches!(of(&[("a.class", GOOD)]), BadJar::Manifests));
-        assert!(matches!(of(&[(NAME, GOOD), ("meta-inf/manifest.mf", GOOD)]), BadJar::Manifests));
-        assert!(matches!(of(&[(NAME, &format!("{GOOD}{}", "\n".repeat(1 << 20)))]), BadJar::LargeManifest));
-        assert!(matches!(of(&[(NAME, &GOOD.replace("v1", "v2"))]), BadJar::Another(_)));
+        assert!(matches!(
+            of(&[(NAME, GOOD), ("meta-inf/manifest.mf", GOOD)]),
+            BadJar::Manifests
+        ));
+        assert!(matches!(
+            of(&[(NAME, &format!("{GOOD}{}", "\n".repeat(1 << 20)))]),
+            BadJar::LargeManifest
+        ));
+        assert!(matches!(
+            of(&[(NAME, &GOOD.replace("v1", "v2"))]),
+            BadJar::Another(_)
+        ));
         assert!(matches!(of(&[(NAME, "")]), BadJar::NoId));
     }
 
     #[test]
     fn no_damage_causes_a_panic() {
-        let whole = jar(&[(NAME, GOOD)], SimpleFileOptions::default().large_file(true));
+        let whole = jar(
+            &[(NAME, GOOD)],
+            SimpleFileOptions::default().large_file(true),
+        );
         for at in 0..whole.len() {
             assert!(outcome(&whole[..at]).is_err());
             for byte in [0, 0x7F, 0xFF] {

@@ -26,11 +26,16 @@ pub struct Keys {
 impl Keys {
     pub fn read(section: &Section) -> Option<Self> {
         const NAME: &str = "signature_key_files";
-        let parse = |bytes: &[u8]| keys::public(bytes).map_err(|_| "is not an RSA public key in PEM or DER");
+        let parse = |bytes: &[u8]| {
+            keys::public(bytes).map_err(|_| "is not an RSA public key in PEM or DER")
+        };
         let pinned = section.files(NAME, parse);
         // A pin that cannot be read must not leave us trusting whatever Nest publishes.
         let is_whole = pinned.len() == section.list::<String>(NAME).len();
-        is_whole.then(|| Self { pinned: pinned.into(), fetched: Mutex::default() })
+        is_whole.then(|| Self {
+            pinned: pinned.into(),
+            fetched: Mutex::default(),
+        })
     }
 
     /// `None` when this version must be fetched. A key file has no version, so pins stand for all.
@@ -39,7 +44,9 @@ impl Keys {
             return Some(self.pinned.clone());
         }
         let fetched = self.fetched.lock();
-        let found = fetched.iter().find(|(each, at, _)| *each == version && at.elapsed() < KEEP);
+        let found = fetched
+            .iter()
+            .find(|(each, at, _)| *each == version && at.elapsed() < KEEP);
         found.map(|(.., signers)| signers.clone())
     }
 

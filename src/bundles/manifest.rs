@@ -16,8 +16,9 @@ pub fn identifier(manifest: &[u8]) -> Option<BundleId> {
             }
             continue;
         }
-        let ours =
-            line.split_at_checked(ATTRIBUTE.len()).filter(|(name, _)| name.eq_ignore_ascii_case(ATTRIBUTE));
+        let ours = line
+            .split_at_checked(ATTRIBUTE.len())
+            .filter(|(name, _)| name.eq_ignore_ascii_case(ATTRIBUTE));
         in_value = ours.is_some();
         if let Some((_, start)) = ours
             && value.replace(start.to_vec()).is_some()
@@ -31,8 +32,11 @@ pub fn identifier(manifest: &[u8]) -> Option<BundleId> {
 /// A line ends at CR LF, LF or CR.
 fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     let text = text.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(text);
-    text.split(|byte| *byte == b'\n')
-        .flat_map(|line| line.strip_suffix(b"\r").unwrap_or(line).split(|byte| *byte == b'\r'))
+    text.split(|byte| *byte == b'\n').flat_map(|line| {
+        line.strip_suffix(b"\r")
+            .unwrap_or(line)
+            .split(|byte| *byte == b'\r')
+    })
 }
 
 #[cfg(test)]
@@ -44,8 +48,14 @@ mod tests {
     #[test]
     fn only_one_id_in_the_main_section_counts() {
         let id = BundleId::parse("a-v1").ok();
-        assert_eq!(identifier(b"Vendor: M\xFCller\nnest-bundle-identifier: A-V1"), id);
-        assert_eq!(identifier(b"Nest-Bundle-Identifier: a-v1\n\nNest-Bundle-Identifier: b-v1\n"), id);
+        assert_eq!(
+            identifier(b"Vendor: M\xFCller\nnest-bundle-identifier: A-V1"),
+            id
+        );
+        assert_eq!(
+            identifier(b"Nest-Bundle-Identifier: a-v1\n\nNest-Bundle-Identifier: b-v1\n"),
+            id
+        );
         for manifest in [
             "Manifest-Version: 1.0\r\n\r\nName: x\r\nNest-Bundle-Identifier: a-v1\r\n",
             "Nest-Bundle-Identifier: a-v1\nNest-Bundle-Identifier: b-v1\n",

@@ -54,11 +54,24 @@ impl Nest {
         if !section.exists() {
             return None;
         }
-        let transport = Transport::read(section, "https://api.nest.saker.build", Trust::TlsElsewhereToo);
-        let (hosts, keys, publisher) = (Hosts::read(section), Keys::read(section), Publisher::read(section));
+        let transport = Transport::read(
+            section,
+            "https://api.nest.saker.build",
+            Trust::TlsElsewhereToo,
+        );
+        let (hosts, keys, publisher) = (
+            Hosts::read(section),
+            Keys::read(section),
+            Publisher::read(section),
+        );
         let bounds = Bounds {
-            size: section.optional("max_bundle_size").unwrap_or(ByteSize(256 << 20)).0,
-            patience: section.timeout("timeout").unwrap_or(Duration::from_secs(30)),
+            size: section
+                .optional("max_bundle_size")
+                .unwrap_or(ByteSize(256 << 20))
+                .0,
+            patience: section
+                .timeout("timeout")
+                .unwrap_or(Duration::from_secs(30)),
         };
         Some(Self {
             transport: transport?,
@@ -74,15 +87,21 @@ impl Nest {
     pub fn may_publish(&self, token: &str) -> bool {
         // These hashes compare in constant time, and hide the token's length too.
         let hash = |token: &str| blake3::hash(token.as_bytes());
-        self.publisher.as_ref().is_some_and(|publisher| hash(publisher.token.expose_secret()) == hash(token))
+        self.publisher
+            .as_ref()
+            .is_some_and(|publisher| hash(publisher.token.expose_secret()) == hash(token))
     }
 
     /// Tests what can be tested with no changing call, which leaves out the API key.
     pub async fn diagnose(&self) -> Vec<Finding> {
         let url = &self.transport.url;
         let reachable = match self.fetch_key(1).await {
-            Ok(key) if self.keys.would_trust(&key) => Ok(format!("{url} answers, with a signing key")),
-            Ok(_) => Ok(format!("{url} answers; its first signing key is not in `signature_key_files`")),
+            Ok(key) if self.keys.would_trust(&key) => {
+                Ok(format!("{url} answers, with a signing key"))
+            }
+            Ok(_) => Ok(format!(
+                "{url} answers; its first signing key is not in `signature_key_files`"
+            )),
             Err(error) => Err(format!(
                 "{url} cannot be used ({error}); check `url`, `proxy`, `ca_file` and the network"
             )),
@@ -91,12 +110,21 @@ impl Nest {
             Some(_) => "publishing is on; only an upload can test `api_key` and `api_secret`",
             None => "publishing is off",
         };
-        vec![reachable, self.downloads.diagnose().await, Ok(publishing.to_owned())]
+        vec![
+            reachable,
+            self.downloads.diagnose().await,
+            Ok(publishing.to_owned()),
+        ]
     }
 
-    async fn in_time<T>(&self, call: impl Future<Output = Result<T, StoreError>>) -> Result<T, StoreError> {
+    async fn in_time<T>(
+        &self,
+        call: impl Future<Output = Result<T, StoreError>>,
+    ) -> Result<T, StoreError> {
         let patience = self.bounds.patience;
-        tokio::time::timeout(patience, call).await.map_err(|_| StoreError::timeout(patience))?
+        tokio::time::timeout(patience, call)
+            .await
+            .map_err(|_| StoreError::timeout(patience))?
     }
 }
 
@@ -105,17 +133,25 @@ impl Publisher {
         const NAMES: [&str; 3] = ["api_key", "api_secret", "publish_token"];
         let decoded = |name| {
             let bytes = protocol::decode_secret(&section.secret(name)?);
-            section.check(name, bytes.ok_or("must be URL-safe base64, as Nest shows it"))
+            section.check(
+                name,
+                bytes.ok_or("must be URL-safe base64, as Nest shows it"),
+            )
         };
         let (key, secret) = (decoded("api_key"), decoded("api_secret"));
         let token = section.bearer_token("publish_token");
         if NAMES.iter().any(|name| section.has_secret(name)) {
             for name in NAMES.iter().filter(|name| !section.has_secret(name)) {
-                section
-                    .fault(name, "is required: publishing needs `api_key`, `api_secret` and `publish_token`");
+                section.fault(
+                    name,
+                    "is required: publishing needs `api_key`, `api_secret` and `publish_token`",
+                );
             }
         }
-        Some(Self { credentials: Credentials::new(&key?, secret?), token: token? })
+        Some(Self {
+            credentials: Credentials::new(&key?, secret?),
+            token: token?,
+        })
     }
 }
 
@@ -130,8 +166,12 @@ mod tests {
         sources.add_toml("test", toml).unwrap();
         let reader = Reader::new(sources);
         let nest = Nest::read(&reader.root().section("nest"), Path::new("unused"));
-        let keys = |faults: crate::config::Faults| faults.0.into_iter().map(|fault| fault.key).collect();
-        reader.finish(Some(nest)).map(|(nest, _)| nest).map_err(keys)
+        let keys =
+            |faults: crate::config::Faults| faults.0.into_iter().map(|fault| fault.key).collect();
+        reader
+            .finish(Some(nest))
+            .map(|(nest, _)| nest)
+            .map_err(keys)
     }
 
     #[test]
@@ -142,8 +182,9 @@ mod tests {
             read("[nest]\napi_key = 'YWJj'").err().unwrap(),
             ["nest.api_secret", "nest.publish_token"]
         );
-        let nest =
-            read("[nest]\napi_key = 'YWJj'\napi_secret = 'YWJj'\npublish_token = 'right'").unwrap().unwrap();
+        let nest = read("[nest]\napi_key = 'YWJj'\napi_secret = 'YWJj'\npublish_token = 'right'")
+            .unwrap()
+            .unwrap();
         assert!(nest.may_publish("right") && !nest.may_publish("righ"));
     }
 

@@ -20,12 +20,17 @@ pub struct Credentials {
 }
 
 pub fn decode_secret(text: &SecretString) -> Option<SecretSlice<u8>> {
-    text::base64(text.expose_secret()).filter(|bytes| !bytes.is_empty()).map(SecretSlice::from)
+    text::base64(text.expose_secret())
+        .filter(|bytes| !bytes.is_empty())
+        .map(SecretSlice::from)
 }
 
 impl Credentials {
     pub fn new(key: &SecretSlice<u8>, secret: SecretSlice<u8>) -> Self {
-        Self { key: URL_SAFE_NO_PAD.encode(key.expose_secret()).into(), secret }
+        Self {
+            key: URL_SAFE_NO_PAD.encode(key.expose_secret()).into(),
+            secret,
+        }
     }
 
     pub fn key(&self) -> &str {
@@ -35,7 +40,9 @@ impl Credentials {
     /// The value of the `NestRequestMAC` header.
     pub fn mac(&self, method: &str, url: &str, body: &str) -> Option<SecretString> {
         let mac = Hmac::<Sha256>::new_from_slice(self.secret.expose_secret()).ok()?;
-        let mac = [method, url, self.key(), body].into_iter().fold(mac, Mac::chain_update);
+        let mac = [method, url, self.key(), body]
+            .into_iter()
+            .fold(mac, Mac::chain_update);
         Some(URL_SAFE_NO_PAD.encode(mac.finalize().into_bytes()).into())
     }
 }
@@ -57,11 +64,22 @@ pub struct Head {
 
 impl Allocation {
     pub fn parse(head: Head, body: &[u8]) -> Result<Self, BundleError> {
-        let reply: Value = serde_json::from_str(&text::decode(body).unwrap_or_default()).unwrap_or_default();
-        let error = reply["error"].as_str().unwrap_or_default().to_ascii_lowercase().replace('_', "-");
-        let seconds = reply["seconds"].as_f64().or_else(|| reply["seconds"].as_str()?.parse().ok());
-        let wait = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).or(head.wait);
-        let says_taken = ["already", "published"].iter().any(|word| error.contains(word));
+        let reply: Value =
+            serde_json::from_str(&text::decode(body).unwrap_or_default()).unwrap_or_default();
+        let error = reply["error"]
+            .as_str()
+            .unwrap_or_default()
+            .to_ascii_lowercase()
+            .replace('_', "-");
+        let seconds = reply["seconds"]
+            .as_f64()
+            .or_else(|| reply["seconds"].as_str()?.parse().ok());
+        let wait = seconds
+            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+            .or(head.wait);
+        let says_taken = ["already", "published"]
+            .iter()
+            .any(|word| error.contains(word));
         match (head.status, reply["uploadurl"].as_str()) {
             (200, Some(url)) if !url.is_empty() && matches!(&*error, "" | "success") => {
                 Ok(Self::Granted(url.into()))
@@ -85,8 +103,14 @@ impl Allocation {
 /// Only a short code is repeated, since anything longer could echo a credential or a signed URL.
 fn rejection(status: u16, error: &str) -> StoreError {
     let is_code = (1..=40).contains(&error.len())
-        && error.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'-' | b' '));
-    let words = if is_code { format!(" and \"{error}\"") } else { String::new() };
+        && error
+            .bytes()
+            .all(|byte| matches!(byte, b'a'..=b'z' | b'-' | b' '));
+    let words = if is_code {
+        format!(" and \"{error}\"")
+    } else {
+        String::new()
+    };
     StoreError::rejected(format!(
         "Nest refused the allocation with HTTP {status}{words}; check `api_key`, `api_secret`, and that they own this package"
     ))
@@ -108,7 +132,9 @@ impl Signature {
         let parse = |(bytes, version): (&str, &str)| {
             let signature = text::base64(bytes).zip(version.trim().parse().ok());
             let signature = signature.map(|(bytes, key_version)| Self { bytes, key_version });
-            signature.ok_or_else(|| StoreError::unverified("the bundle's signature headers cannot be read"))
+            signature.ok_or_else(|| {
+                StoreError::unverified("the bundle's signature headers cannot be read")
+            })
         };
         pair.map(parse).transpose()
     }
@@ -129,7 +155,9 @@ mod tests {
             let decoded = |name| decode_secret(&format!("{}=", field(name)).into()).unwrap();
             let credentials = Credentials::new(&decoded("api_key"), decoded("api_secret"));
             assert_eq!(credentials.key(), field("api_key"));
-            let mac = credentials.mac(field("method"), field("url"), field("body")).unwrap();
+            let mac = credentials
+                .mac(field("method"), field("url"), field("body"))
+                .unwrap();
             assert_eq!(mac.expose_secret(), field("mac"), "{}", field("name"));
         }
     }
@@ -139,16 +167,30 @@ mod tests {
         for (status, wait, body, expected) in [
             (200, None, r#"{"error":"success","uploadurl":"/up"}"#, "/up"),
             (503, Some(9), r#"{"error":"try-again","seconds":2}"#, "2s"),
-            (503, Some(9), r#"{"error":"try_again","seconds":-1e400}"#, "9s"),
+            (
+                503,
+                Some(9),
+                r#"{"error":"try_again","seconds":-1e400}"#,
+                "9s",
+            ),
             (503, None, r#"{"error":"try_again"}"#, "1s"),
             (503, None, "<html>", "Gateway"),
             (409, None, "", "Conflict"),
             (400, None, r#"{"error":"ALREADY_PUBLISHED"}"#, "Conflict"),
-            (200, None, r#"{"error":"denied","uploadurl":"/up"}"#, "Rejected"),
+            (
+                200,
+                None,
+                r#"{"error":"denied","uploadurl":"/up"}"#,
+                "Rejected",
+            ),
             (200, None, "<html>", "Unverified"),
         ] {
             let refusal = StoreError::new(Failure::Gateway, "");
-            let head = Head { status, wait: wait.map(Duration::from_secs), refusal };
+            let head = Head {
+                status,
+                wait: wait.map(Duration::from_secs),
+                refusal,
+            };
             let outcome = match Allocation::parse(head, body.as_bytes()) {
                 Ok(Allocation::Granted(url)) => url.expose_secret().to_owned(),
                 Ok(Allocation::TryAgain(wait)) => format!("{wait:?}"),

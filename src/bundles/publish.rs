@@ -30,17 +30,25 @@ impl Nest {
         declared_length: Option<u64>,
         body: impl Stream<Item = io::Result<Bytes>> + Send + Unpin,
     ) -> Result<u64, BundleError> {
-        let unset = || StoreError::rejected("publishing needs `api_key`, `api_secret` and `publish_token`");
+        let unset =
+            || StoreError::rejected("publishing needs `api_key`, `api_secret` and `publish_token`");
         let credentials = &self.publisher.as_ref().ok_or_else(unset)?.credentials;
         self.bounds.admit(declared_length)?;
         let body = body.map_err(|_| BundleError::from(Invalid::body("broke off before its end")));
         let stalled = || Invalid::body("came too slowly").into();
-        let spool = self.uploads.open().await?.fill(body, self.bounds, stalled).await?;
+        let spool = self
+            .uploads
+            .open()
+            .await?
+            .fill(body, self.bounds, stalled)
+            .await?;
         let (length, expected) = (spool.length, id.clone());
         if declared_length.is_some_and(|declared| declared != length) {
             return Err(Invalid::body("is not as long as its Content-Length").into());
         }
-        let spool = spool.inspect(move |file| jar::check(file, &expected).map_err(unfit)).await?;
+        let spool = spool
+            .inspect(move |file| jar::check(file, &expected).map_err(unfit))
+            .await?;
         let url = self.allocate(credentials, id, overwrite).await?;
         self.upload(url, id, spool).await?;
         Ok(length)
@@ -54,7 +62,10 @@ impl Nest {
         overwrite: bool,
     ) -> Result<Url, BundleError> {
         let mut url = self.transport.below("/bundle/upload/allocate");
-        url.set_query(Some(&format!("bundleid={id}{}", if overwrite { "&overwrite=true" } else { "" })));
+        url.set_query(Some(&format!(
+            "bundleid={id}{}",
+            if overwrite { "&overwrite=true" } else { "" }
+        )));
         let end = Instant::now() + LONGEST_ALLOCATION;
         let mut attempts = 0;
         loop {
@@ -63,30 +74,62 @@ impl Nest {
             attempts += 1;
             match Allocation::parse(head, &body)? {
                 Allocation::Granted(target) => {
-                    return Ok(self.hosts.admit(&self.transport.url, &url, target.expose_secret())?);
+                    return Ok(self.hosts.admit(
+                        &self.transport.url,
+                        &url,
+                        target.expose_secret(),
+                    )?);
                 }
                 Allocation::TryAgain(wait)
-                    if attempts < MOST_ATTEMPTS && wait < end.saturating_duration_since(Instant::now()) =>
+                    if attempts < MOST_ATTEMPTS
+                        && wait < end.saturating_duration_since(Instant::now()) =>
                 {
                     sleep(wait).await;
                 }
                 Allocation::TryAgain(wait) => {
-                    let error = StoreError::new(Failure::Busy, "Nest asks for the upload to be tried later");
-                    return Err(error.wait(Some(wait.min(Duration::from_secs(86_400)))).into());
+                    let error = StoreError::new(
+                        Failure::Busy,
+                        "Nest asks for the upload to be tried later",
+                    );
+                    return Err(error
+                        .wait(Some(wait.min(Duration::from_secs(86_400))))
+                        .into());
                 }
             }
         }
     }
 
-    async fn ask(&self, credentials: &Credentials, url: &Url) -> Result<(Head, Vec<u8>), StoreError> {
+    async fn ask(
+        &self,
+        credentials: &Credentials,
+        url: &Url,
+    ) -> Result<(Head, Vec<u8>), StoreError> {
         let mac = credentials.mac("POST", url.as_str(), "");
-        let mac =
-            mac.ok_or_else(|| StoreError::rejected("the request cannot be signed; check `api_secret`"))?;
-        let headers = [("NestAPIKey", credentials.key()), ("NestRequestMAC", mac.expose_secret())];
-        let reply = self.transport.post_once(url.clone(), &headers, String::new()).await?;
-        let again = reply.header("retry-again").and_then(|seconds| seconds.trim().parse().ok());
-        let wait = again.map(Duration::from_secs).or_else(|| reply.retry_after());
-        Ok((Head { status: reply.status(), wait, refusal: reply.refusal() }, reply.body().await?))
+        let mac = mac.ok_or_else(|| {
+            StoreError::rejected("the request cannot be signed; check `api_secret`")
+        })?;
+        let headers = [
+            ("NestAPIKey", credentials.key()),
+            ("NestRequestMAC", mac.expose_secret()),
+        ];
+        let reply = self
+            .transport
+            .post_once(url.clone(), &headers, String::new())
+            .await?;
+        let again = reply
+            .header("retry-again")
+            .and_then(|seconds| seconds.trim().parse().ok());
+        let wait = again
+            .map(Duration::from_secs)
+            .or_else(|| reply.retry_after());
+        Ok((
+            Head {
+                status: reply.status(),
+                wait,
+                refusal: reply.refusal(),
+            },
+            reply.body().await?,
+        ))
     }
 
     async fn upload(&self, url: Url, id: &BundleId, mut spool: Spool) -> Result<(), BundleError> {

@@ -53,7 +53,10 @@ impl Bounds {
 
 impl Spooler {
     pub fn new(directory: &Path, slots: usize) -> Self {
-        Self { directory: directory.to_owned(), slots: Arc::new(Semaphore::new(slots)) }
+        Self {
+            directory: directory.to_owned(),
+            slots: Arc::new(Semaphore::new(slots)),
+        }
     }
 
     pub async fn open(&self) -> Result<Spool, BundleError> {
@@ -68,21 +71,31 @@ impl Spooler {
             builder.recursive(true).create(&directory)?;
             tempfile::tempfile_in(directory)
         });
-        Ok(Spool { file: file.await.map_err(io::Error::from)??, length: 0, slot })
+        Ok(Spool {
+            file: file.await.map_err(io::Error::from)??,
+            length: 0,
+            slot,
+        })
     }
 
     /// Makes nothing that lasts, so a missing directory is judged by the one that it would be made in.
     pub async fn diagnose(&self) -> Finding {
         let directory = self.directory.clone();
         let trial = spawn_blocking(move || {
-            tempfile::tempfile_in(directory.ancestors().find(|path| path.exists()).unwrap_or(Path::new(".")))
+            tempfile::tempfile_in(
+                directory
+                    .ancestors()
+                    .find(|path| path.exists())
+                    .unwrap_or(Path::new(".")),
+            )
         });
         let directory = self.directory.display();
         match trial.await.unwrap_or_else(|error| Err(error.into())) {
             Ok(_) => Ok(format!("bundles can pass through {directory}")),
-            Err(error) => {
-                Err(format!("no file can be made in {directory} ({}); check `data_dir`", error.kind()))
-            }
+            Err(error) => Err(format!(
+                "no file can be made in {directory} ({}); check `data_dir`",
+                error.kind()
+            )),
         }
     }
 }
@@ -95,11 +108,18 @@ impl Spool {
         bounds: Bounds,
         stalled: fn() -> BundleError,
     ) -> Result<Self, BundleError> {
-        let Self { file, mut length, slot } = self;
+        let Self {
+            file,
+            mut length,
+            slot,
+        } = self;
         let mut file = BufWriter::with_capacity(CHUNK, tokio::fs::File::from_std(file));
         let end = Instant::now() + LONGEST_TRANSFER;
         let (mut mark, mut due) = (length, end.min(Instant::now() + bounds.patience));
-        while let Some(chunk) = timeout_at(due, source.next()).await.map_err(|_| stalled())? {
+        while let Some(chunk) = timeout_at(due, source.next())
+            .await
+            .map_err(|_| stalled())?
+        {
             let chunk = chunk?;
             length += chunk.len() as u64;
             bounds.admit(Some(length))?;
@@ -109,7 +129,11 @@ impl Spool {
             }
         }
         file.flush().await?;
-        Ok(Self { file: file.into_inner().into_std().await, length, slot })
+        Ok(Self {
+            file: file.into_inner().into_std().await,
+            length,
+            slot,
+        })
     }
 
     /// Runs `check` on the file from its start, off the async threads, and rewinds it again. The

@@ -38,19 +38,32 @@ pub async fn run(options: Options) -> Outcome {
     let mut fields = Fields::default();
     fields.push("product", &options.product);
     fields.push("device", &options.device);
-    fields.push("license_number", &options.license_number.unwrap_or_default());
+    fields.push(
+        "license_number",
+        &options.license_number.unwrap_or_default(),
+    );
     fields.push("version", &options.version.unwrap_or_default());
 
-    let caller = Caller { address: Ipv4Addr::LOCALHOST.into(), request: RequestId::random() };
+    let caller = Caller {
+        address: Ipv4Addr::LOCALHOST.into(),
+        request: RequestId::random(),
+    };
     let answered = licensing.check(&fields, caller).await;
     let until = Instant::now() + Duration::from_secs(3);
     licensing.write_all(until).await;
     licensing.close(until).await;
 
     let verdict = answered.map_err(|refusal| {
-        let cause = refusal.cause.map(|cause| format!(" ({cause})")).unwrap_or_default();
+        let cause = refusal
+            .cause
+            .map(|cause| format!(" ({cause})"))
+            .unwrap_or_default();
         Fatal::failed(refusal.code.name(), format!("{}{cause}", refusal.detail))
     })?;
     say(String::from_utf8_lossy(&verdict.body).trim_end());
-    Ok(if verdict.status.is_yes() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if verdict.status.is_yes() {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }

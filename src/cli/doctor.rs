@@ -19,7 +19,10 @@ struct Report {
 
 pub async fn run(file: ConfigFile) -> Outcome {
     let mut report = Report::default();
-    match Sources::load(file.config.as_deref()).map_err(Fatal::from).and_then(Setup::read) {
+    match Sources::load(file.config.as_deref())
+        .map_err(Fatal::from)
+        .and_then(Setup::read)
+    {
         Ok(setup) => report.examine(setup).await,
         Err(Fatal::Settings(faults)) => report.faults(faults),
         Err(other) => return Err(other),
@@ -29,13 +32,21 @@ pub async fn run(file: ConfigFile) -> Outcome {
         1 => say("\n1 fault found."),
         faults => say(format_args!("\n{faults} faults found.")),
     }
-    Ok(if report.faults == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if report.faults == 0 {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }
 
 impl Report {
     async fn examine(&mut self, setup: Setup) {
         self.line("settings", Ok("read without a fault".to_owned()));
-        setup.remarks.warnings.iter().for_each(|warning| say(format_args!("warn  {warning}")));
+        setup
+            .remarks
+            .warnings
+            .iter()
+            .for_each(|warning| say(format_args!("warn  {warning}")));
         for key in setup.public_credentials() {
             say(format_args!(
                 "warn  {key}: is one of the sandbox's public credentials; replace it in production"
@@ -46,30 +57,56 @@ impl Report {
                 "warn  admin.token: is not set, so there is no console; `vendorgate keygen admin-token` makes one",
             );
         }
-        let Setup { settings, catalog, keys, nest, .. } = setup;
+        let Setup {
+            settings,
+            catalog,
+            keys,
+            nest,
+            ..
+        } = setup;
         if settings.database.url.is_none() || nest.is_some() {
             self.line("data_dir", writable(&settings.data_dir));
         }
         self.keys_and_database(keys, &settings).await;
 
         let diagnoses = catalog.products().map(async |product| {
-            let subject = format!("providers.{} (for {})", product.offer.guard.name, product.name);
-            (subject, within(product.offer.guard.timeout * 2, product.offer.listing.diagnose()).await)
+            let subject = format!(
+                "providers.{} (for {})",
+                product.offer.guard.name, product.name
+            );
+            (
+                subject,
+                within(
+                    product.offer.guard.timeout * 2,
+                    product.offer.listing.diagnose(),
+                )
+                .await,
+            )
         });
         let mut subjects = join_all(diagnoses).await;
         if let Some(nest) = nest {
-            subjects.push(("nest".to_owned(), within(Duration::from_secs(15), nest.diagnose()).await));
+            subjects.push((
+                "nest".to_owned(),
+                within(Duration::from_secs(15), nest.diagnose()).await,
+            ));
         }
         for (subject, findings) in subjects {
-            findings.into_iter().for_each(|finding| self.line(&subject, finding));
+            findings
+                .into_iter()
+                .for_each(|finding| self.line(&subject, finding));
         }
     }
 
     async fn keys_and_database(&mut self, keys: GivenKeys, settings: &Settings) {
         let exists = has_database(settings);
-        let keys = match keys
-            .complete(&settings.data_dir, if exists { Missing::Refuse } else { Missing::Pretend })
-        {
+        let keys = match keys.complete(
+            &settings.data_dir,
+            if exists {
+                Missing::Refuse
+            } else {
+                Missing::Pretend
+            },
+        ) {
             Ok(keys) => keys,
             Err(faults) => return self.faults(faults),
         };
@@ -82,10 +119,15 @@ impl Report {
         let ids: Vec<_> = keys.signing.iter().map(|key| &*key.id).collect();
         self.line(
             "keys",
-            Ok(format!("storage key {}; signing keys {}", keys.vault.key_id(), ids.join(", "))),
+            Ok(format!(
+                "storage key {}; signing keys {}",
+                keys.vault.key_id(),
+                ids.join(", ")
+            )),
         );
         let inspect = async {
-            let storage = Storage::new(&settings.database, &settings.data_dir, Arc::new(keys.vault))?;
+            let storage =
+                Storage::new(&settings.database, &settings.data_dir, Arc::new(keys.vault))?;
             let found = storage.inspect().await;
             storage.close().await;
             found
@@ -126,12 +168,17 @@ async fn within(limit: Duration, diagnosis: impl Future<Output = Vec<Finding>>) 
             humantime::format_duration(limit)
         ))]
     };
-    tokio::time::timeout(limit, diagnosis).await.unwrap_or_else(silent)
+    tokio::time::timeout(limit, diagnosis)
+        .await
+        .unwrap_or_else(silent)
 }
 
 /// Tries the folder or, if it is not there yet, the one that it would be made in.
 fn writable(data_dir: &Path) -> Finding {
-    let nearest = data_dir.ancestors().find(|folder| folder.exists()).unwrap_or(Path::new("."));
+    let nearest = data_dir
+        .ancestors()
+        .find(|folder| folder.exists())
+        .unwrap_or(Path::new("."));
     match tempfile::tempfile_in(nearest) {
         Ok(_) => Ok(format!("{} can be written", data_dir.display())),
         Err(error) => Err(format!(

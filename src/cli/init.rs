@@ -16,11 +16,17 @@ pub struct Options {
 
 pub fn run(Options { config }: Options) -> Outcome {
     // Without the defaults' own heading.
-    let defaults = DEFAULTS.split_once("\n\n").map_or(DEFAULTS, |(_, rest)| rest);
+    let defaults = DEFAULTS
+        .split_once("\n\n")
+        .map_or(DEFAULTS, |(_, rest)| rest);
     let name = config.display();
     let written = keys::write_new(&config, &STARTER.replace("# DEFAULTS\n", defaults));
     written.map_err(|error| Fatal::failed(format!("cannot write {name}"), error))?;
-    say(format_args!("Wrote {name}. Fill in your store and product at its end, then run:\n"));
-    say(format_args!("  vendorgate doctor --config {name}\n  vendorgate serve --config {name}"));
+    say(format_args!(
+        "Wrote {name}. Fill in your store and product at its end, then run:\n"
+    ));
+    say(format_args!(
+        "  vendorgate doctor --config {name}\n  vendorgate serve --config {name}"
+    ));
     Ok(ExitCode::SUCCESS)
 }

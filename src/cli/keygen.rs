@@ -42,7 +42,10 @@ pub fn run(Options { kind, out }: Options) -> Outcome {
         .map_err(|error| Fatal::failed(format!("cannot write {}", path.display()), error))?;
     say(format_args!("Wrote {}", path.display()));
     if let Ok(key) = SigningKey::parse(secret.expose_secret().as_bytes()) {
-        say(format_args!("Its key id is {}, and the public key to pin is {}", key.id, key.public));
+        say(format_args!(
+            "Its key id is {}, and the public key to pin is {}",
+            key.id, key.public
+        ));
     }
     Ok(ExitCode::SUCCESS)
 }

@@ -69,7 +69,10 @@ enum Fatal {
 
 impl Fatal {
     fn failed(doing: impl Into<String>, cause: impl ToString) -> Self {
-        Self::Failed { doing: doing.into(), cause: cause.to_string() }
+        Self::Failed {
+            doing: doing.into(),
+            cause: cause.to_string(),
+        }
     }
 }
 
@@ -85,7 +88,11 @@ type Outcome = Result<ExitCode, Fatal>;
 pub fn run() -> ExitCode {
     let command = Cli::parse().command;
     // A script must be able to tell a check that could not be made from a no.
-    let failure = if matches!(command, Command::Check(_)) { check::NO_VERDICT } else { 1 };
+    let failure = if matches!(command, Command::Check(_)) {
+        check::NO_VERDICT
+    } else {
+        1
+    };
     execute(command).unwrap_or_else(|fatal| {
         let _ = writeln!(std::io::stderr(), "error: {fatal}");
         failure.into()

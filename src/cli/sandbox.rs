@@ -23,17 +23,23 @@ pub async fn run(options: Options) -> Outcome {
     let stop_requested = signals::stop_requested()?;
     let url = start("--listen", options.listen)?;
     say(format_args!("The sandbox stores are at {url}"));
-    say(format_args!("Settings for a proxy in front of them: vendorgate sandbox --print-config {url}"));
+    say(format_args!(
+        "Settings for a proxy in front of them: vendorgate sandbox --print-config {url}"
+    ));
     stop_requested.await;
     Ok(ExitCode::SUCCESS)
 }
 
 /// Serves the simulated stores until the process ends, and gives their URL.
 pub fn start(flag: &str, address: SocketAddr) -> Result<String, Fatal> {
-    let router =
-        crate::sandbox::router().map_err(|error| Fatal::failed("cannot set up the sandbox", error))?;
+    let router = crate::sandbox::router()
+        .map_err(|error| Fatal::failed("cannot set up the sandbox", error))?;
     let listener = serve::bind(flag, address)?;
     let url = super::local_url(listener.address);
-    tokio::spawn(http::serve_plain(router, listener, CancellationToken::new()));
+    tokio::spawn(http::serve_plain(
+        router,
+        listener,
+        CancellationToken::new(),
+    ));
     Ok(url)
 }

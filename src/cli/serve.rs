@@ -38,7 +38,11 @@ pub struct Proxy {
 
 impl Proxy {
     pub async fn start(setup: Setup) -> Result<Self, Fatal> {
-        let Opened { settings, licensing, nest } = setup.open().await?;
+        let Opened {
+            settings,
+            licensing,
+            nest,
+        } = setup.open().await?;
         let devices = bind("server.listen", settings.server.listen)?;
         let admin = bind("admin.listen", settings.admin_listen)?;
         // If the database is down, its upkeep flags them later.
@@ -52,7 +56,12 @@ impl Proxy {
     }
 
     pub async fn run(self) -> Outcome {
-        let Self { app, drain_delay, devices, admin } = self;
+        let Self {
+            app,
+            drain_delay,
+            devices,
+            admin,
+        } = self;
         let stop_requested = signals::stop_requested()?;
         tracing::info!(address = %devices.address, admin = %admin.address, version = env!("CARGO_PKG_VERSION"), "listening");
         let stop = CancellationToken::new();
@@ -70,7 +79,10 @@ impl Proxy {
         sleep(drain_delay).await;
         let began = Instant::now();
         stop.cancel();
-        if timeout_at(began + REQUESTS_END, async { tokio::join!(devices, admin) }).await.is_err() {
+        if timeout_at(began + REQUESTS_END, async { tokio::join!(devices, admin) })
+            .await
+            .is_err()
+        {
             tracing::warn!("closing connections that have not finished");
         }
         app.licensing.finish_calls(began + REQUESTS_END).await;
@@ -84,5 +96,6 @@ impl Proxy {
 }
 
 pub fn bind(key: &str, address: SocketAddr) -> Result<Listener, Fault> {
-    Listener::bind(address).map_err(|error| Fault::new(key, format!("cannot listen on {address}: {error}")))
+    Listener::bind(address)
+        .map_err(|error| Fault::new(key, format!("cannot listen on {address}: {error}")))
 }

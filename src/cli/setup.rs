@@ -30,22 +30,38 @@ pub struct Opened {
 
 impl Setup {
     pub fn read(sources: Sources) -> Result<Self, Fatal> {
-        let metrics =
-            Arc::new(Metrics::new().map_err(|error| Fatal::failed("cannot set up metrics", error))?);
+        let metrics = Arc::new(
+            Metrics::new().map_err(|error| Fatal::failed("cannot set up metrics", error))?,
+        );
         let reader = Reader::new(sources);
         let root = reader.root();
         let settings = Settings::read(&root);
         let catalog = Catalog::read(&root, &metrics);
-        let keys = GivenKeys::read(&root.section("keys"), root.section("database").has_secret("url"));
-        let nest = Nest::read(&root.section("nest"), &root.path("data_dir").unwrap_or_default());
+        let keys = GivenKeys::read(
+            &root.section("keys"),
+            root.section("database").has_secret("url"),
+        );
+        let nest = Nest::read(
+            &root.section("nest"),
+            &root.path("data_dir").unwrap_or_default(),
+        );
         let (settings, remarks) = reader.finish(settings)?;
-        Ok(Self { settings, catalog, keys, nest, remarks, metrics })
+        Ok(Self {
+            settings,
+            catalog,
+            keys,
+            nest,
+            remarks,
+            metrics,
+        })
     }
 
     /// The settings that hold a credential which the sandbox publishes.
     pub fn public_credentials(&self) -> Vec<&str> {
-        let public: Vec<_> =
-            crate::sandbox::public_secrets().iter().map(|secret| blake3::hash(secret.as_bytes())).collect();
+        let public: Vec<_> = crate::sandbox::public_secrets()
+            .iter()
+            .map(|secret| blake3::hash(secret.as_bytes()))
+            .collect();
         self.remarks
             .secrets
             .iter()
@@ -56,25 +72,47 @@ impl Setup {
 
     /// Makes what is missing and opens the database. A shared one that is down may be caught up with later.
     pub async fn open(self) -> Result<Opened, Fatal> {
-        let Self { settings, catalog, keys, nest, metrics, remarks } = self;
-        remarks.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let Self {
+            settings,
+            catalog,
+            keys,
+            nest,
+            metrics,
+            remarks,
+        } = self;
+        remarks
+            .warnings
+            .iter()
+            .for_each(|warning| tracing::warn!("{warning}"));
         let is_shared = settings.database.url.is_some();
         if !is_shared || nest.is_some() {
             make_private_folder(&settings.data_dir)?;
         }
-        let missing = if has_database(&settings) { Missing::Refuse } else { Missing::Create };
+        let missing = if has_database(&settings) {
+            Missing::Refuse
+        } else {
+            Missing::Create
+        };
         let Keys { signing, vault } = keys.complete(&settings.data_dir, missing)?;
-        let tokens = Tokens::new(signing).ok_or_else(|| Fault::new("keys.signing_files", "is empty"))?;
+        let tokens =
+            Tokens::new(signing).ok_or_else(|| Fault::new("keys.signing_files", "is empty"))?;
         let vault = Arc::new(vault);
         let storage = Storage::new(&settings.database, &settings.data_dir, vault.clone())?;
         let licensing = Licensing::new(&settings, catalog, tokens, vault, storage, metrics);
         match licensing.catch_up().await {
             Err(StorageError::Unavailable(cause)) if !is_shared => {
                 let path = Storage::sqlite_path(&settings.data_dir);
-                Err(Fatal::failed(format!("data_dir: cannot open {}", path.display()), cause))
+                Err(Fatal::failed(
+                    format!("data_dir: cannot open {}", path.display()),
+                    cause,
+                ))
             }
             Err(unusable @ StorageError::Unusable(_)) => Err(unusable.into()),
-            _ => Ok(Opened { settings, licensing, nest }),
+            _ => Ok(Opened {
+                settings,
+                licensing,
+                nest,
+            }),
         }
     }
 }
@@ -87,8 +125,10 @@ fn make_private_folder(path: &Path) -> Result<(), Fault> {
     let mut folder = std::fs::DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
-    folder
-        .recursive(true)
-        .create(path)
-        .map_err(|error| Fault::new("data_dir", format!("cannot make {}: {error}", path.display())))
+    folder.recursive(true).create(path).map_err(|error| {
+        Fault::new(
+            "data_dir",
+            format!("cannot make {}: {error}", path.display()),
+        )
+    })
 }

@@ -24,7 +24,10 @@ pub struct Fault {
 
 impl Fault {
     pub fn new(key: impl Into<String>, message: impl fmt::Display) -> Self {
-        Self { key: key.into(), message: message.to_string() }
+        Self {
+            key: key.into(),
+            message: message.to_string(),
+        }
     }
 }
 
@@ -46,7 +49,9 @@ impl From<Fault> for Faults {
 impl fmt::Display for Faults {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "the settings cannot be used:")?;
-        self.0.iter().try_for_each(|fault| write!(out, "\n  {fault}"))
+        self.0
+            .iter()
+            .try_for_each(|fault| write!(out, "\n  {fault}"))
     }
 }
 

@@ -33,29 +33,51 @@ pub struct Remarks {
 impl Reader {
     pub fn new(mut sources: Sources) -> Self {
         let faults = std::mem::take(&mut sources.faults);
-        Self { sources, notes: RefCell::new(Notes { faults, ..Notes::default() }) }
+        Self {
+            sources,
+            notes: RefCell::new(Notes {
+                faults,
+                ..Notes::default()
+            }),
+        }
     }
 
     pub fn root(&self) -> Section<'_> {
-        Section { reader: self, prefix: String::new() }
+        Section {
+            reader: self,
+            prefix: String::new(),
+        }
     }
 
     /// Gives `value` back if nothing was wrong. A key that nobody asked for is a fault too.
     pub fn finish<T>(self, value: Option<T>) -> Result<(T, Remarks), Faults> {
-        let Notes { asked, mut faults, mut warnings, secrets } = self.notes.into_inner();
+        let Notes {
+            asked,
+            mut faults,
+            mut warnings,
+            secrets,
+        } = self.notes.into_inner();
         for (key, leaf) in &self.sources.leaves {
             let is_known_table = matches!(leaf.value, Raw::EmptyTable)
-                && asked.iter().any(|known| known.starts_with(&format!("{key}.")));
+                && asked
+                    .iter()
+                    .any(|known| known.starts_with(&format!("{key}.")));
             if !asked.contains(key) && !is_known_table {
                 faults.push(Fault::new(key, unknown_key(key, &asked)));
             }
         }
         for key in &asked {
-            let meant = format!("VENDORGATE__{}", key.replace('.', "__").to_ascii_uppercase());
-            let is_slip =
-                |name: &&String| **name != meant && name.replace("__", "_") == meant.replace("__", "_");
+            let meant = format!(
+                "VENDORGATE__{}",
+                key.replace('.', "__").to_ascii_uppercase()
+            );
+            let is_slip = |name: &&String| {
+                **name != meant && name.replace("__", "_") == meant.replace("__", "_")
+            };
             let slips = self.sources.unprefixed.iter().filter(is_slip);
-            warnings.extend(slips.map(|name| Fault::new(name, format!("is ignored; did you mean {meant}?"))));
+            warnings.extend(
+                slips.map(|name| Fault::new(name, format!("is ignored; did you mean {meant}?"))),
+            );
         }
         faults.sort_by(|a, b| a.key.cmp(&b.key));
         faults.dedup();
@@ -67,10 +89,23 @@ impl Reader {
 }
 
 fn unknown_key(key: &str, known: &BTreeSet<String>) -> String {
-    let name = |key: &str| key.rsplit('.').next().unwrap_or_default().to_ascii_lowercase();
+    let name = |key: &str| {
+        key.rsplit('.')
+            .next()
+            .unwrap_or_default()
+            .to_ascii_lowercase()
+    };
     let distance = |other: &&String| strsim::damerau_levenshtein(&key.to_ascii_lowercase(), other);
-    let misspelt = known.iter().min_by_key(distance).filter(|other| distance(other) <= 3);
-    let misplaced = || known.iter().filter(|other| name(other) == name(key)).min_by_key(distance);
+    let misspelt = known
+        .iter()
+        .min_by_key(distance)
+        .filter(|other| distance(other) <= 3);
+    let misplaced = || {
+        known
+            .iter()
+            .filter(|other| name(other) == name(key))
+            .min_by_key(distance)
+    };
     match misspelt.or_else(misplaced) {
         Some(other) => format!("is not a setting; did you mean `{other}`?"),
         None => "is not a setting".to_owned(),
@@ -86,7 +121,10 @@ pub struct Section<'a> {
 
 impl<'a> Section<'a> {
     pub fn section(&self, name: &str) -> Self {
-        Self { reader: self.reader, prefix: format!("{}{name}.", self.prefix) }
+        Self {
+            reader: self.reader,
+            prefix: format!("{}{name}.", self.prefix),
+        }
     }
 
     /// The last part of this section's key.
@@ -96,7 +134,9 @@ impl<'a> Section<'a> {
 
     /// The full key of a value in this section, or of the section itself for `""`.
     pub fn key(&self, name: &str) -> String {
-        format!("{}{name}", self.prefix).trim_end_matches('.').to_owned()
+        format!("{}{name}", self.prefix)
+            .trim_end_matches('.')
+            .to_owned()
     }
 
     pub fn exists(&self) -> bool {
@@ -110,13 +150,17 @@ impl<'a> Section<'a> {
     /// The sections below this one, whose names the user chose.
     pub fn children(&self) -> Vec<Self> {
         self.reader.notes.borrow_mut().asked.insert(self.key(""));
-        let names: BTreeSet<_> =
-            self.keys().filter_map(|key| key[self.prefix.len()..].split('.').next()).collect();
+        let names: BTreeSet<_> = self
+            .keys()
+            .filter_map(|key| key[self.prefix.len()..].split('.').next())
+            .collect();
         let children: Vec<_> = names.into_iter().map(|name| self.section(name)).collect();
         for child in &children {
             let name = child.name();
             let allowed = |c: char| matches!(c, 'a'..='z' | '0'..='9' | '-' | '_');
-            let has_dots = child.keys().any(|key| key[child.prefix.len()..].contains('.'));
+            let has_dots = child
+                .keys()
+                .any(|key| key[child.prefix.len()..].contains('.'));
             if !(1..=64).contains(&name.len())
                 || !name.chars().all(allowed)
                 || name.contains("__")
@@ -138,11 +182,19 @@ impl<'a> Section<'a> {
     }
 
     pub fn fault(&self, name: &str, message: impl Display) {
-        self.reader.notes.borrow_mut().faults.push(Fault::new(self.key(name), message));
+        self.reader
+            .notes
+            .borrow_mut()
+            .faults
+            .push(Fault::new(self.key(name), message));
     }
 
     pub fn warn(&self, name: &str, message: impl Display) {
-        self.reader.notes.borrow_mut().warnings.push(Fault::new(self.key(name), message));
+        self.reader
+            .notes
+            .borrow_mut()
+            .warnings
+            .push(Fault::new(self.key(name), message));
     }
 
     /// Records the error, if it is one, against `name`.
@@ -167,20 +219,28 @@ impl<'a> Section<'a> {
             None => Vec::new(),
             Some(Raw::List(items)) => items.iter().map(parse).collect(),
             Some(Raw::Text(list)) if list.expose_secret().starts_with('[') => {
-                vec![Err("must be separated by commas, with no brackets or quotes".to_owned())]
+                vec![Err(
+                    "must be separated by commas, with no brackets or quotes".to_owned(),
+                )]
             }
             Some(Raw::Text(list)) => {
                 let items = list.expose_secret().split(',').map(text::trim);
-                items.filter(|item| !item.is_empty()).map(T::parse).collect()
+                items
+                    .filter(|item| !item.is_empty())
+                    .map(T::parse)
+                    .collect()
             }
             Some(other) => vec![parse(other)],
         };
-        let numbered = (1..).zip(items).map(|(n, item)| item.map_err(|fault| format!("item {n} {fault}")));
+        let numbered = (1..)
+            .zip(items)
+            .map(|(n, item)| item.map_err(|fault| format!("item {n} {fault}")));
         numbered.filter_map(|item| self.check(name, item)).collect()
     }
 
     pub fn path(&self, name: &str) -> Option<PathBuf> {
-        self.optional::<String>(name).map(|path| self.reader.sources.base.join(path))
+        self.optional::<String>(name)
+            .map(|path| self.reader.sources.base.join(path))
     }
 
     /// The content of the file that `name` points to.
@@ -189,10 +249,17 @@ impl<'a> Section<'a> {
     }
 
     /// Each file of a list, read and then parsed by `parse`.
-    pub fn files<T, E: Display>(&self, name: &str, parse: impl Fn(&[u8]) -> Result<T, E>) -> Vec<T> {
+    pub fn files<T, E: Display>(
+        &self,
+        name: &str,
+        parse: impl Fn(&[u8]) -> Result<T, E>,
+    ) -> Vec<T> {
         let read = |path: String| {
             let bytes = self.check(name, read_file(&self.reader.sources.base.join(&path)))?;
-            self.check(name, parse(bytes.expose_secret()).map_err(|fault| format!("{path}: {fault}")))
+            self.check(
+                name,
+                parse(bytes.expose_secret()).map_err(|fault| format!("{path}: {fault}")),
+            )
         };
         self.list(name).into_iter().filter_map(read).collect()
     }
@@ -201,10 +268,20 @@ impl<'a> Section<'a> {
     pub fn secret(&self, name: &str) -> Option<SecretString> {
         let (given_as, bytes) = self.secret_bytes(name)?;
         let decoded = self.check(&given_as, text::decode(bytes.expose_secret()))?;
-        let secret =
-            if given_as == name { decoded.trim_end_matches(['\r', '\n']) } else { text::trim(&decoded) };
+        let secret = if given_as == name {
+            decoded.trim_end_matches(['\r', '\n'])
+        } else {
+            text::trim(&decoded)
+        };
         if secret.is_empty() || secret.contains(['\r', '\n', '\0']) {
-            self.fault(&given_as, if secret.is_empty() { "is empty" } else { "must be one line" });
+            self.fault(
+                &given_as,
+                if secret.is_empty() {
+                    "is empty"
+                } else {
+                    "must be one line"
+                },
+            );
             return None;
         }
         let fingerprint = (self.key(name), blake3::hash(secret.as_bytes()));
@@ -234,7 +311,10 @@ impl<'a> Section<'a> {
 
     fn require_secret(&self, name: &str) {
         if !self.has_secret(name) {
-            self.fault(name, format!("is required, here or in a file named by `{name}_file`"));
+            self.fault(
+                name,
+                format!("is required, here or in a file named by `{name}_file`"),
+            );
         }
     }
 
@@ -242,12 +322,20 @@ impl<'a> Section<'a> {
     fn secret_bytes(&self, name: &str) -> Option<(String, SecretSlice<u8>)> {
         let file_name = format!("{name}_file");
         let (inline, _) = (self.raw(name), self.raw(&file_name));
-        let layer = |name: &str| self.reader.sources.leaves.get(&self.key(name)).map(|leaf| leaf.layer);
+        let layer = |name: &str| {
+            self.reader
+                .sources
+                .leaves
+                .get(&self.key(name))
+                .map(|leaf| leaf.layer)
+        };
         if layer(&file_name) > layer(name) {
             return self.file(&file_name).map(|bytes| (file_name, bytes));
         }
         let bytes = match inline? {
-            _ if layer(&file_name) == layer(name) => Err(format!("is also given as `{file_name}`; keep one")),
+            _ if layer(&file_name) == layer(name) => {
+                Err(format!("is also given as `{file_name}`; keep one"))
+            }
             Raw::Text(text) => Ok(text.expose_secret().as_bytes().to_vec().into()),
             _ => Err("must be text in quotes".to_owned()),
         };
@@ -262,7 +350,11 @@ impl<'a> Section<'a> {
     }
 
     fn keys(&self) -> impl Iterator<Item = &'a String> {
-        self.reader.sources.leaves.keys().filter(|key| key.starts_with(&self.prefix))
+        self.reader
+            .sources
+            .leaves
+            .keys()
+            .filter(|key| key.starts_with(&self.prefix))
     }
 }
 

@@ -64,9 +64,9 @@ impl Settings {
         let data_dir = root.path("data_dir");
         let server = Server::read(&root.section("server"), &limits);
         let admin_listen = admin.required::<SocketAddr>("listen");
-        if admin_listen
-            .is_some_and(|own| own.port() != 0 && server.as_ref().is_some_and(|server| server.listen == own))
-        {
+        if admin_listen.is_some_and(|own| {
+            own.port() != 0 && server.as_ref().is_some_and(|server| server.listen == own)
+        }) {
             admin.fault("listen", "must differ from `server.listen`");
         }
         let admin_token = admin.bearer_token("token");
@@ -112,7 +112,8 @@ impl Database {
     fn read(database: &Section) -> Option<Self> {
         let url = database.secret("url");
         let is_postgres = |url: &SecretString| {
-            Url::parse(url.expose_secret()).is_ok_and(|url| matches!(url.scheme(), "postgres" | "postgresql"))
+            Url::parse(url.expose_secret())
+                .is_ok_and(|url| matches!(url.scheme(), "postgres" | "postgresql"))
         };
         if url.as_ref().is_some_and(|url| !is_postgres(url)) {
             database.fault(
@@ -122,15 +123,26 @@ impl Database {
         }
         let event_retention = database.required("event_retention");
         let max_events = database.required("max_events");
-        Some(Self { url, event_retention: event_retention?, max_events: max_events? })
+        Some(Self {
+            url,
+            event_retention: event_retention?,
+            max_events: max_events?,
+        })
     }
 }
 
 impl Logging {
     fn read(log: &Section) -> Option<Self> {
-        let (format, level, requests) =
-            (log.required("format"), log.required("level"), log.required("requests"));
-        Some(Self { format: format?, level: level?, requests: requests? })
+        let (format, level, requests) = (
+            log.required("format"),
+            log.required("level"),
+            log.required("requests"),
+        );
+        Some(Self {
+            format: format?,
+            level: level?,
+            requests: requests?,
+        })
     }
 }
 
@@ -138,16 +150,33 @@ impl Section<'_> {
     /// A duration that cannot be zero.
     pub fn timeout(&self, name: &str) -> Option<Duration> {
         let timeout: Duration = self.optional(name)?;
-        self.check(name, if timeout.is_zero() { Err("must be more than zero") } else { Ok(timeout) })
+        self.check(
+            name,
+            if timeout.is_zero() {
+                Err("must be more than zero")
+            } else {
+                Ok(timeout)
+            },
+        )
     }
 
     /// A secret that callers present in an `Authorization` header.
     pub fn bearer_token(&self, name: &str) -> Option<SecretString> {
         let token = self.secret(name)?;
-        if !token.expose_secret().bytes().all(|byte| byte.is_ascii_graphic()) {
-            self.fault(name, "must be printable ASCII with no spaces, to fit in a header");
+        if !token
+            .expose_secret()
+            .bytes()
+            .all(|byte| byte.is_ascii_graphic())
+        {
+            self.fault(
+                name,
+                "must be printable ASCII with no spaces, to fit in a header",
+            );
         } else if token.expose_secret().len() < 16 {
-            self.warn(name, "is short enough to guess; `vendorgate keygen admin-token` makes a strong one");
+            self.warn(
+                name,
+                "is short enough to guess; `vendorgate keygen admin-token` makes a strong one",
+            );
         }
         Some(token)
     }
@@ -169,6 +198,7 @@ impl Setting for Origin {
 
 impl Setting for LevelFilter {
     fn parse(text: &str) -> Result<Self, String> {
-        text.parse().map_err(|_| "must be one of: off, error, warn, info, debug, trace".into())
+        text.parse()
+            .map_err(|_| "must be one of: off, error, warn, info, debug, trace".into())
     }
 }

@@ -43,7 +43,8 @@ impl Sources {
         if let Some(path) = file {
             let name = path.display().to_string();
             let bytes = read_file(path).map_err(|fault| Fault::new("--config", fault))?;
-            let toml = text::decode(bytes.expose_secret()).map_err(|fault| Fault::new(&name, fault))?;
+            let toml =
+                text::decode(bytes.expose_secret()).map_err(|fault| Fault::new(&name, fault))?;
             sources.add_toml(&name, &toml)?;
             sources.base = path.parent().map(Path::to_owned).unwrap_or_default();
         }
@@ -74,8 +75,13 @@ impl Sources {
         let mut variables = Map::new();
         for (name, value) in std::env::vars_os() {
             let name = name.to_string_lossy().into_owned();
-            if !name.to_ascii_uppercase().strip_prefix(PREFIX).is_some_and(&wanted) {
-                self.unprefixed.extend(name.starts_with("VENDORGATE_").then_some(name));
+            if !name
+                .to_ascii_uppercase()
+                .strip_prefix(PREFIX)
+                .is_some_and(&wanted)
+            {
+                self.unprefixed
+                    .extend(name.starts_with("VENDORGATE_").then_some(name));
                 continue;
             }
             match value.into_string() {
@@ -87,11 +93,15 @@ impl Sources {
         let environment = Environment::with_prefix("VENDORGATE").separator("__");
         match environment.source(Some(variables)).collect() {
             Ok(table) => {
-                let table =
-                    table.into_iter().map(|(key, value)| (self.with_known_name(key), value)).collect();
+                let table = table
+                    .into_iter()
+                    .map(|(key, value)| (self.with_known_name(key), value))
+                    .collect();
                 self.add_layer(table);
             }
-            Err(_) => self.faults.push(Fault::new("the environment", "cannot be read")),
+            Err(_) => self
+                .faults
+                .push(Fault::new("the environment", "cannot be read")),
         }
     }
 
@@ -114,14 +124,25 @@ impl Sources {
                     self.add_value(format!("{key}.{name}"), value);
                 }
             }
-            kind => drop(self.leaves.insert(key, Leaf { layer: self.layer, value: raw(kind) })),
+            kind => drop(self.leaves.insert(
+                key,
+                Leaf {
+                    layer: self.layer,
+                    value: raw(kind),
+                },
+            )),
         }
     }
 
     /// A shell cannot put `-` in a variable's name, so `MY_TWEAK` stands for an existing `my-tweak`.
     fn with_known_name(&self, key: String) -> String {
-        let [group, name, rest] = key.splitn(3, '.').collect::<Vec<_>>()[..] else { return key };
-        let names = self.leaves.keys().filter_map(|known| known.strip_prefix(group)?.split('.').nth(1));
+        let [group, name, rest] = key.splitn(3, '.').collect::<Vec<_>>()[..] else {
+            return key;
+        };
+        let names = self
+            .leaves
+            .keys()
+            .filter_map(|known| known.strip_prefix(group)?.split('.').nth(1));
         let alike = names.filter(|known| known.replace('-', "_") == name);
         alike
             .max_by_key(|known| *known == name)
@@ -132,7 +153,9 @@ impl Sources {
 fn raw(kind: ValueKind) -> Raw {
     match kind {
         ValueKind::String(text) => Raw::Text(text.into()),
-        ValueKind::Array(items) => Raw::List(items.into_iter().map(|item| raw(item.kind)).collect()),
+        ValueKind::Array(items) => {
+            Raw::List(items.into_iter().map(|item| raw(item.kind)).collect())
+        }
         ValueKind::Table(_) | ValueKind::Nil => Raw::EmptyTable,
         ValueKind::Float(number) => Raw::Bare(format!("{number:?}").into()),
         other => Raw::Bare(other.to_string().into()),
@@ -166,7 +189,8 @@ fn syntax_fault(error: &ConfigError, toml: &str) -> String {
 pub(super) fn read_file(path: &Path) -> Result<SecretSlice<u8>, String> {
     const LARGEST: u64 = 1 << 20;
     let mut bytes = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(LARGEST + 1).read_to_end(&mut bytes));
+    let read =
+        std::fs::File::open(path).and_then(|file| file.take(LARGEST + 1).read_to_end(&mut bytes));
     match read {
         Ok(length) if length as u64 <= LARGEST => Ok(bytes.into()),
         Ok(_) => Err(format!("{} is larger than 1 MiB", path.display())),
@@ -180,6 +204,7 @@ pub(super) fn read_file(path: &Path) -> Result<SecretSlice<u8>, String> {
 
 fn looks_like_a_secret(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let is_random = name.len() >= 16 && !name.contains('.') && name.contains(|c: char| c.is_ascii_digit());
+    let is_random =
+        name.len() >= 16 && !name.contains('.') && name.contains(|c: char| c.is_ascii_digit());
     is_random || path.to_string_lossy().contains(['\n', '<', '=', '@'])
 }

@@ -34,7 +34,11 @@ impl Setting for bool {
 
 impl Setting for u32 {
     fn parse(text: &str) -> Result<Self, String> {
-        let number = text.replace('_', "").parse().ok().filter(|number| *number > 0);
+        let number = text
+            .replace('_', "")
+            .parse()
+            .ok()
+            .filter(|number| *number > 0);
         number.ok_or_else(|| format!("must be a whole number from 1 to {}", Self::MAX))
     }
 }
@@ -43,7 +47,9 @@ impl Setting for Duration {
     fn parse(text: &str) -> Result<Self, String> {
         const LONGEST: Duration = Duration::from_secs(100 * 366 * 86_400);
         // The library reads `30M` as months, which nobody who writes it means.
-        let shouted = text.split(|c: char| !c.is_alphabetic()).any(|unit| unit == "M");
+        let shouted = text
+            .split(|c: char| !c.is_alphabetic())
+            .any(|unit| unit == "M");
         if shouted {
             return Err("has the unit `M`; write `m` for minutes or `months`".into());
         }
@@ -65,7 +71,8 @@ impl Setting for Limit {
         }
         let rate = text.split_once('/').and_then(|(count, period)| {
             let period = period.trim();
-            let period = Duration::parse(period).or_else(|_| Duration::parse(&format!("1{period}")));
+            let period =
+                Duration::parse(period).or_else(|_| Duration::parse(&format!("1{period}")));
             Some(Rate {
                 count: u32::parse(count.trim()).ok()?,
                 period: period.ok().filter(|period| !period.is_zero())?,
@@ -83,7 +90,9 @@ pub struct ByteSize(pub u64);
 
 impl Setting for ByteSize {
     fn parse(text: &str) -> Result<Self, String> {
-        let digits = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
+        let digits = text
+            .find(|c: char| !c.is_ascii_digit())
+            .unwrap_or(text.len());
         let (number, unit) = text.split_at(digits);
         let unit: Option<u64> = match unit.trim().to_ascii_lowercase().as_str() {
             "" | "b" => Some(1),
@@ -108,7 +117,9 @@ impl Setting for SocketAddr {
             Some(port) => format!("127.0.0.1:{port}").parse().ok(),
             None => text.to_socket_addrs().ok().and_then(|mut all| all.next()),
         };
-        address.ok_or_else(|| "must be an address and port, such as 127.0.0.1:8080 or [::]:8080".into())
+        address.ok_or_else(|| {
+            "must be an address and port, such as 127.0.0.1:8080 or [::]:8080".into()
+        })
     }
 }
 
@@ -139,7 +150,8 @@ impl Setting for Url {
 
 impl<T: Named> Setting for T {
     fn parse(text: &str) -> Result<Self, String> {
-        T::from_name(&text.to_ascii_lowercase()).ok_or_else(|| format!("must be one of: {}", T::choices()))
+        T::from_name(&text.to_ascii_lowercase())
+            .ok_or_else(|| format!("must be one of: {}", T::choices()))
     }
 }
 
@@ -149,10 +161,18 @@ mod tests {
 
     #[test]
     fn durations_are_read_as_people_write_them() {
-        for (text, seconds) in
-            [("90s", 90), ("1h 30m", 5400), ("3 days", 259_200), ("72H", 259_200), ("0s", 0)]
-        {
-            assert_eq!(Duration::parse(text), Ok(Duration::from_secs(seconds)), "{text}");
+        for (text, seconds) in [
+            ("90s", 90),
+            ("1h 30m", 5400),
+            ("3 days", 259_200),
+            ("72H", 259_200),
+            ("0s", 0),
+        ] {
+            assert_eq!(
+                Duration::parse(text),
+                Ok(Duration::from_secs(seconds)),
+                "{text}"
+            );
         }
         for ambiguous in ["90", "30M", "-1s", "soon"] {
             assert!(Duration::parse(ambiguous).is_err(), "{ambiguous}");
@@ -161,8 +181,9 @@ mod tests {
 
     #[test]
     fn rates_and_sizes_are_read_with_their_units() {
-        let rate =
-            |text| Limit::parse(text).map(|limit| limit.0.map(|rate| (rate.count, rate.period.as_secs())));
+        let rate = |text| {
+            Limit::parse(text).map(|limit| limit.0.map(|rate| (rate.count, rate.period.as_secs())))
+        };
         assert_eq!(rate("1200/min"), Ok(Some((1200, 60))));
         assert_eq!(rate("30 / hour"), Ok(Some((30, 3600))));
         assert_eq!(rate("5/10s"), Ok(Some((5, 10))));

@@ -52,7 +52,10 @@ async fn download(
     let headers = [
         (CONTENT_TYPE, "application/java-archive".to_owned()),
         (CONTENT_LENGTH, bundle.length.to_string()),
-        (CONTENT_DISPOSITION, format!("attachment; filename=\"{id}.jar\"")),
+        (
+            CONTENT_DISPOSITION,
+            format!("attachment; filename=\"{id}.jar\""),
+        ),
         (CACHE_CONTROL, "no-store".to_owned()),
     ];
     Ok((headers, Body::from_stream(bundle.into_stream())).into_response())
@@ -79,16 +82,29 @@ async fn publish(
             "publishing needs `Authorization: Bearer <nest.publish_token>`",
         ));
     }
-    let (id, overwrite) =
-        (BundleId::parse(&id)?, query_fields(uri.query().unwrap_or_default())?.flag("overwrite")?);
+    let (id, overwrite) = (
+        BundleId::parse(&id)?,
+        query_fields(uri.query().unwrap_or_default())?.flag("overwrite")?,
+    );
     let declared = body.size_hint().exact();
-    let size =
-        nest.publish(&id, overwrite, declared, body.into_data_stream().map_err(io::Error::other)).await?;
-    Ok(Json(Published { id: id.to_string(), size }))
+    let size = nest
+        .publish(
+            &id,
+            overwrite,
+            declared,
+            body.into_data_stream().map_err(io::Error::other),
+        )
+        .await?;
+    Ok(Json(Published {
+        id: id.to_string(),
+        size,
+    }))
 }
 
 fn nest(app: &App) -> Result<&Nest, Refusal> {
-    app.nest.as_ref().ok_or_else(|| Refusal::new(Code::NotFound, "this server has no [nest] settings"))
+    app.nest
+        .as_ref()
+        .ok_or_else(|| Refusal::new(Code::NotFound, "this server has no [nest] settings"))
 }
 
 impl From<BundleError> for Refusal {
@@ -97,17 +113,20 @@ impl From<BundleError> for Refusal {
             BundleError::Invalid(invalid) => invalid.into(),
             BundleError::Store(error) => error.into(),
             BundleError::NotFound => Self::new(Code::NotFound, "Nest has no such bundle"),
-            BundleError::TooLarge { limit } => {
-                Self::new(Code::TooLarge, format!("the bundle is larger than {limit} bytes"))
-            }
+            BundleError::TooLarge { limit } => Self::new(
+                Code::TooLarge,
+                format!("the bundle is larger than {limit} bytes"),
+            ),
             BundleError::Conflict => Self::new(
                 Code::Conflict,
                 "Nest already has this bundle; `overwrite=true` replaces one that is not yet published",
             ),
             BundleError::Busy => Self::new(Code::Overloaded, "too many bundles are in transit"),
-            BundleError::Spool(error) => {
-                Self::new(Code::StorageUnavailable, "the bundle cannot be held on disk").because(error)
-            }
+            BundleError::Spool(error) => Self::new(
+                Code::StorageUnavailable,
+                "the bundle cannot be held on disk",
+            )
+            .because(error),
         }
     }
 }

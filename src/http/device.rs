@@ -30,8 +30,12 @@ pub fn routes() -> OpenApiRouter<Arc<App>> {
 impl IntoResponse for Verdict {
     fn into_response(self) -> Response {
         let mut response = Response::new(Body::from(self.body));
-        response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
-        response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+        response
+            .headers_mut()
+            .insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        response
+            .headers_mut()
+            .insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
         response
     }
 }
@@ -69,7 +73,9 @@ async fn activate(State(app): State<Arc<App>>, input: Input) -> Answered {
 #[utoipa::path(post, path = "/v1/deactivate", tag = "activation", request_body = Deactivation,
     responses((status = 200, description = "`deactivated` with `details.activation_code`, or the store's refusal", body = VerdictBody)))]
 async fn deactivate(State(app): State<Arc<App>>, input: Input) -> Answered {
-    app.licensing.deactivate(&input.fields()?, input.caller).await
+    app.licensing
+        .deactivate(&input.fields()?, input.caller)
+        .await
 }
 
 /// Verify a proof that the app got from the store itself
@@ -86,11 +92,17 @@ async fn verify(State(app): State<Arc<App>>, input: Input) -> Answered {
     params(("product" = String, Query, example = "wmark")),
     responses((status = 200, description = "A good yes for this product", headers(
         ("X-Vendorgate-Product" = String), ("X-Vendorgate-Device" = String)))))]
-async fn authorize(State(app): State<Arc<App>>, uri: Uri, headers: HeaderMap) -> Result<Response, Refusal> {
+async fn authorize(
+    State(app): State<Arc<App>>,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Result<Response, Refusal> {
     let fields = query_fields(uri.query().unwrap_or_default())?;
     let wanted = app.licensing.catalog.product(fields.required("product")?)?;
-    let (product, device) =
-        app.licensing.authorize(bearer(&headers), |product| product.name == wanted.name).await?;
+    let (product, device) = app
+        .licensing
+        .authorize(bearer(&headers), |product| product.name == wanted.name)
+        .await?;
     let headers = [
         ("x-vendorgate-product", &*product.name),
         ("x-vendorgate-device", device.as_str()),

@@ -83,7 +83,14 @@ impl Edge {
             successes: OnceLock::new(),
         };
         let (routes, other) = (labels.iter().copied().map(route).collect(), route(other));
-        Arc::new(Self { app, router, limit, routes, other, has_warned_of_proxy: AtomicBool::new(false) })
+        Arc::new(Self {
+            app,
+            router,
+            limit,
+            routes,
+            other,
+            has_warned_of_proxy: AtomicBool::new(false),
+        })
     }
 
     pub fn service(self: &Arc<Self>, peer: Peer) -> impl Connection + use<> {
@@ -115,12 +122,23 @@ impl Edge {
     ) -> Result<Response, Infallible> {
         let began = Instant::now();
         let path = request.uri().path();
-        let route = self.routes.iter().find(|route| path.starts_with(route.label)).unwrap_or(&self.other);
-        let caller = Caller { address: self.client(peer, &request), request: RequestId::random() };
+        let route = self
+            .routes
+            .iter()
+            .find(|route| path.starts_with(route.label))
+            .unwrap_or(&self.other);
+        let caller = Caller {
+            address: self.client(peer, &request),
+            request: RequestId::random(),
+        };
         let mut response = match self.admit(peer, route, caller) {
             Err(refusal) => refusal.into_response(),
             // The router would add a tenth to the cost of the request that is nearly all the traffic.
-            Ok(()) if self.limit.is_some() && path == "/v1/check" && request.method() == Method::GET => {
+            Ok(())
+                if self.limit.is_some()
+                    && path == "/v1/check"
+                    && request.method() == Method::GET =>
+            {
                 device::check_by_query(&self.app, request.uri().query().unwrap_or_default(), caller)
                     .await
                     .into_response()
@@ -134,14 +152,19 @@ impl Edge {
             response.headers_mut().insert(REQUEST_ID, id);
         }
         if self.app.draining.load(Ordering::Relaxed) {
-            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+            response
+                .headers_mut()
+                .insert(CONNECTION, HeaderValue::from_static("close"));
         }
         self.observe(route, caller, &response, began.elapsed());
         Ok(response)
     }
 
     fn client(&self, peer: Peer, request: &Request<Incoming>) -> std::net::IpAddr {
-        let (lines, trusted) = (request.headers().get_all(FORWARDED_FOR), &self.app.server.trusted_proxies);
+        let (lines, trusted) = (
+            request.headers().get_all(FORWARDED_FOR),
+            &self.app.server.trusted_proxies,
+        );
         if lines.iter().next().is_some()
             && self.limit.is_some()
             && !forwarded::is_trusted(peer.address, trusted)
@@ -153,31 +176,47 @@ impl Edge {
                  if that is your proxy, all customers share one rate limit until you add it"
             );
         }
-        forwarded::client(peer.address, lines.iter().map(HeaderValue::as_bytes), trusted)
+        forwarded::client(
+            peer.address,
+            lines.iter().map(HeaderValue::as_bytes),
+            trusted,
+        )
     }
 
     fn admit(&self, peer: Peer, route: &Route, caller: Caller) -> Result<(), Refusal> {
         if peer.is_shed {
-            return Err(Refusal::new(Code::Overloaded, "this server has too many connections"));
+            return Err(Refusal::new(
+                Code::Overloaded,
+                "this server has too many connections",
+            ));
         }
         let taken = self
             .limit
             .as_ref()
             .filter(|_| route.is_limited)
             .map_or(Ok(()), |limit| limit.take(caller.address));
-        taken.map_err(|wait| Refusal::rate_limited("too many requests have come from this address", wait))
+        taken.map_err(|wait| {
+            Refusal::rate_limited("too many requests have come from this address", wait)
+        })
     }
 
     fn observe(&self, route: &Route, caller: Caller, response: &Response, took: Duration) {
         let (metrics, status) = (&self.app.licensing.metrics, response.status());
-        let counter = || metrics.requests.with_label_values(&[route.label, status.as_str()]);
+        let counter = || {
+            metrics
+                .requests
+                .with_label_values(&[route.label, status.as_str()])
+        };
         if status == StatusCode::OK {
             route.successes.get_or_init(counter).inc()
         } else {
             counter().inc()
         }
         let histogram = || metrics.request_seconds.with_label_values(&[route.label]);
-        route.seconds.get_or_init(histogram).observe(took.as_secs_f64());
+        route
+            .seconds
+            .get_or_init(histogram)
+            .observe(took.as_secs_f64());
 
         let refusal = response.extensions().get::<Refusal>();
         if !(self.app.log_requests || refusal.is_some() && telemetry::may_log()) {
@@ -185,8 +224,13 @@ impl Edge {
         }
         let (request_id, client, route, status) =
             (caller.request, caller.address, route.label, status.as_u16());
-        let (code, detail) = refusal.map(|refusal| (refusal.code.name(), &*refusal.detail)).unzip();
-        let (cause, ms) = (refusal.and_then(|refusal| refusal.cause.as_deref()), took.as_millis() as u64);
+        let (code, detail) = refusal
+            .map(|refusal| (refusal.code.name(), &*refusal.detail))
+            .unzip();
+        let (cause, ms) = (
+            refusal.and_then(|refusal| refusal.cause.as_deref()),
+            took.as_millis() as u64,
+        );
         if status >= 500 {
             tracing::warn!(%request_id, %client, route, status, ms, code, detail, cause, "request failed");
         } else {

@@ -11,7 +11,10 @@ pub fn client<'a>(
     lines: impl DoubleEndedIterator<Item = &'a [u8]>,
     trusted: &[IpNet],
 ) -> IpAddr {
-    let mut hops = lines.rev().flat_map(|line| line.rsplit(|byte| *byte == b',')).map_while(address);
+    let mut hops = lines
+        .rev()
+        .flat_map(|line| line.rsplit(|byte| *byte == b','))
+        .map_while(address);
     let mut client = peer;
     while is_trusted(client, trusted)
         && let Some(hop) = hops.next()
@@ -28,8 +31,13 @@ pub fn is_trusted(address: IpAddr, trusted: &[IpNet]) -> bool {
 /// Some proxies add the port, or brackets.
 fn address(entry: &[u8]) -> Option<IpAddr> {
     let entry = str::from_utf8(entry).ok()?.trim();
-    let bare = entry.strip_prefix('[').and_then(|entry| entry.strip_suffix(']')).unwrap_or(entry);
-    let address = bare.parse().or_else(|_| entry.parse::<SocketAddr>().map(|with_port| with_port.ip()));
+    let bare = entry
+        .strip_prefix('[')
+        .and_then(|entry| entry.strip_suffix(']'))
+        .unwrap_or(entry);
+    let address = bare
+        .parse()
+        .or_else(|_| entry.parse::<SocketAddr>().map(|with_port| with_port.ip()));
     Some(address.ok()?.to_canonical())
 }
 
@@ -43,13 +51,25 @@ mod tests {
         for (peer, lines, expected) in [
             ("192.0.2.9", &["198.51.100.1"][..], "192.0.2.9"),
             ("10.0.0.1", &[], "10.0.0.1"),
-            ("10.0.0.1", &["203.0.113.5, 198.51.100.1, 10.0.0.2"], "198.51.100.1"),
-            ("10.0.0.1", &["203.0.113.5", "198.51.100.1:4711", "10.0.0.2"], "198.51.100.1"),
+            (
+                "10.0.0.1",
+                &["203.0.113.5, 198.51.100.1, 10.0.0.2"],
+                "198.51.100.1",
+            ),
+            (
+                "10.0.0.1",
+                &["203.0.113.5", "198.51.100.1:4711", "10.0.0.2"],
+                "198.51.100.1",
+            ),
             ("10.0.0.1", &["é, [2001:db8::1]:443"], "2001:db8::1"),
             ("10.0.0.1", &["::ffff:198.51.100.1"], "198.51.100.1"),
             ("10.0.0.1", &["203.0.113.5, unknown"], "10.0.0.1"),
         ] {
-            let found = client(peer.parse().unwrap(), lines.iter().map(|line| line.as_bytes()), &trusted);
+            let found = client(
+                peer.parse().unwrap(),
+                lines.iter().map(|line| line.as_bytes()),
+                &trusted,
+            );
             assert_eq!(found.to_string(), expected, "{lines:?}");
         }
     }

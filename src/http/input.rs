@@ -44,7 +44,10 @@ pub fn query_fields(query: &str) -> Result<Fields<'_>, Invalid> {
     let fields = Fields::from_form(query);
     for private in ["email", "activation_code"] {
         if fields.optional(private)?.is_some() {
-            return Err(Invalid::field(private, "must be sent in the body of a POST, since URLs get logged"));
+            return Err(Invalid::field(
+                private,
+                "must be sent in the body of a POST, since URLs get logged",
+            ));
         }
     }
     Ok(fields)
@@ -56,9 +59,14 @@ impl FromRequest<Arc<App>> for Input {
     async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, Refusal> {
         let (mut parts, body) = request.into_parts();
         let caller = Caller::from_request_parts(&mut parts, app).await?;
-        let body = tokio::time::timeout(BODY_PATIENCE.min(app.server.idle_timeout), read(body)).await;
+        let body =
+            tokio::time::timeout(BODY_PATIENCE.min(app.server.idle_timeout), read(body)).await;
         let body = body.map_err(|_| Invalid::body("did not arrive in time"))??;
-        Ok(Self { caller, query: parts.uri.query().unwrap_or_default().to_owned(), body })
+        Ok(Self {
+            caller,
+            query: parts.uri.query().unwrap_or_default().to_owned(),
+            body,
+        })
     }
 }
 
@@ -101,5 +109,7 @@ impl<S: Send + Sync, T: DeserializeOwned + Send> FromRequestParts<S> for Segment
 
 pub fn bearer(headers: &HeaderMap) -> Option<&str> {
     let (scheme, token) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-    scheme.eq_ignore_ascii_case("bearer").then_some(token.trim())
+    scheme
+        .eq_ignore_ascii_case("bearer")
+        .then_some(token.trim())
 }

@@ -47,7 +47,10 @@ pub(super) struct Peer {
 
 /// The service for one connection.
 pub(super) trait Connection:
-    Service<Request<Incoming>, Response = Response, Error = Infallible, Future: Send> + Clone + Send + 'static
+    Service<Request<Incoming>, Response = Response, Error = Infallible, Future: Send>
+    + Clone
+    + Send
+    + 'static
 {
 }
 
@@ -61,12 +64,19 @@ impl<S> Connection for S where
 
 impl Listener {
     pub fn bind(address: SocketAddr) -> io::Result<Self> {
-        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        let socket = if address.is_ipv4() {
+            TcpSocket::new_v4()
+        } else {
+            TcpSocket::new_v6()
+        }?;
         // On Windows it would let two processes take one port.
         socket.set_reuseaddr(cfg!(unix))?;
         socket.bind(address)?;
         let socket = socket.listen(4096)?;
-        Ok(Self { address: socket.local_addr()?, socket })
+        Ok(Self {
+            address: socket.local_addr()?,
+            socket,
+        })
     }
 
     pub(super) async fn serve<S: Connection>(
@@ -88,11 +98,18 @@ impl Listener {
             if connections.len() >= cap + MOST_SHED {
                 continue;
             }
-            let peer = Peer { address: from.ip().to_canonical(), is_shed: connections.len() >= cap };
+            let peer = Peer {
+                address: from.ip().to_canonical(),
+                is_shed: connections.len() >= cap,
+            };
             let _ = stream.set_nodelay(true);
             let connection = http1::Builder::new()
                 .timer(TokioTimer::new())
-                .header_read_timeout(if peer.is_shed { SHED_PATIENCE } else { limits.idle })
+                .header_read_timeout(if peer.is_shed {
+                    SHED_PATIENCE
+                } else {
+                    limits.idle
+                })
                 .keep_alive(!peer.is_shed)
                 .half_close(true)
                 .max_buf_size(LARGEST_HEAD)
@@ -105,7 +122,11 @@ impl Listener {
             connections.spawn(async move {
                 open.iter().for_each(IntGauge::inc);
                 let mut connection = pin!(connection);
-                if stop.run_until_cancelled(connection.as_mut()).await.is_none() {
+                if stop
+                    .run_until_cancelled(connection.as_mut())
+                    .await
+                    .is_none()
+                {
                     connection.as_mut().graceful_shutdown();
                     let _ = connection.await;
                 }
@@ -119,7 +140,9 @@ impl Listener {
 }
 
 fn within_file_limit(wanted: usize) -> usize {
-    let Ok(files) = rlimit::increase_nofile_limit(wanted as u64 + SPARE_FILES) else { return wanted };
+    let Ok(files) = rlimit::increase_nofile_limit(wanted as u64 + SPARE_FILES) else {
+        return wanted;
+    };
     let possible = files.saturating_sub(SPARE_FILES).max(files / 2) as usize;
     if possible < wanted {
         tracing::warn!(

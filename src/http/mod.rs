@@ -41,7 +41,10 @@ pub struct App {
 
 impl App {
     pub fn new(settings: &Settings, licensing: Arc<Licensing>, nest: Option<Nest>) -> Arc<Self> {
-        let admin_token = settings.admin_token.as_ref().map(|token| AdminToken::new(token, &licensing.vault));
+        let admin_token = settings
+            .admin_token
+            .as_ref()
+            .map(|token| AdminToken::new(token, &licensing.vault));
         Arc::new(Self {
             licensing,
             draining: AtomicBool::new(false),
@@ -54,37 +57,58 @@ impl App {
 
     /// Serves devices until `stop`, and then until the last connection has ended.
     pub async fn serve_devices(self: Arc<Self>, listener: Listener, stop: CancellationToken) {
-        let routes = device::routes().merge(bundles::routes()).merge(probes::routes());
+        let routes = device::routes()
+            .merge(bundles::routes())
+            .merge(probes::routes());
         let router = problem::with_fallbacks(openapi::with_docs(routes)).with_state(self.clone());
-        let limits =
-            Limits { connections: self.server.max_connections as usize, idle: self.server.idle_timeout };
-        let (open, edge) =
-            (Some(self.licensing.metrics.connections.clone()), Edge::public(self.clone(), router));
+        let limits = Limits {
+            connections: self.server.max_connections as usize,
+            idle: self.server.idle_timeout,
+        };
+        let (open, edge) = (
+            Some(self.licensing.metrics.connections.clone()),
+            Edge::public(self.clone(), router),
+        );
         if self.server.cors_origins.is_empty() {
-            listener.serve(limits, open, stop, |peer| edge.service(peer)).await;
+            listener
+                .serve(limits, open, stop, |peer| edge.service(peer))
+                .await;
         } else {
-            listener.serve(limits, open, stop, |peer| edge.service_with_cors(peer)).await;
+            listener
+                .serve(limits, open, stop, |peer| edge.service_with_cors(peer))
+                .await;
         }
     }
 
     pub async fn serve_admin(self: Arc<Self>, listener: Listener, stop: CancellationToken) {
         let mut router = admin::metrics();
         if let Some(token) = &self.admin_token {
-            router = router.merge(admin::api(token.clone())).merge(console::routes(token.clone()));
+            router = router
+                .merge(admin::api(token.clone()))
+                .merge(console::routes(token.clone()));
         } else {
-            let off =
-                "the console is off until `admin.token` is set; `vendorgate keygen admin-token` makes one";
+            let off = "the console is off until `admin.token` is set; `vendorgate keygen admin-token` makes one";
             router = router.route("/", get(async move || Refusal::new(Code::NotFound, off)));
         }
         let router = problem::with_fallbacks(router).with_state(self.clone());
-        let limits = Limits { connections: 256, idle: self.server.idle_timeout };
+        let limits = Limits {
+            connections: 256,
+            idle: self.server.idle_timeout,
+        };
         let edge = Edge::admin(self, router);
-        listener.serve(limits, None, stop, |peer| edge.service(peer)).await;
+        listener
+            .serve(limits, None, stop, |peer| edge.service(peer))
+            .await;
     }
 }
 
 /// Serves a router with nothing in front of it, as the sandbox needs.
 pub async fn serve_plain(router: Router, listener: Listener, stop: CancellationToken) {
-    let limits = Limits { connections: 8192, idle: std::time::Duration::from_secs(75) };
-    listener.serve(limits, None, stop, move |_| router.clone()).await;
+    let limits = Limits {
+        connections: 8192,
+        idle: std::time::Duration::from_secs(75),
+    };
+    listener
+        .serve(limits, None, stop, move |_| router.clone())
+        .await;
 }

@@ -17,7 +17,10 @@ use crate::licensing::{Code, Refusal};
 use crate::token::KeySet;
 
 pub fn routes() -> OpenApiRouter<Arc<App>> {
-    OpenApiRouter::new().routes(routes!(keys)).routes(routes!(health)).routes(routes!(readiness))
+    OpenApiRouter::new()
+        .routes(routes!(keys))
+        .routes(routes!(health))
+        .routes(routes!(readiness))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -35,13 +38,19 @@ struct Probe {
 #[utoipa::path(get, path = "/.well-known/jwks.json", tag = "service",
     responses((status = 200, description = "Every signing key", body = KeySet)))]
 async fn keys(State(app): State<Arc<App>>) -> impl IntoResponse {
-    ([(CACHE_CONTROL, "max-age=300")], Json(app.licensing.tokens.key_set()))
+    (
+        [(CACHE_CONTROL, "max-age=300")],
+        Json(app.licensing.tokens.key_set()),
+    )
 }
 
 /// Is the process alive?
 #[utoipa::path(get, path = "/healthz", tag = "service", responses((status = 200, description = "It is", body = Probe)))]
 async fn health() -> Json<Probe> {
-    Json(Probe { status: "ok", database: None })
+    Json(Probe {
+        status: "ok",
+        database: None,
+    })
 }
 
 /// Should this replica get traffic?
@@ -50,7 +59,10 @@ async fn health() -> Json<Probe> {
 #[utoipa::path(get, path = "/readyz", tag = "service", responses((status = 200, description = "It should", body = Probe)))]
 async fn readiness(State(app): State<Arc<App>>) -> Result<Json<Probe>, Refusal> {
     if app.draining.load(Ordering::Relaxed) {
-        return Err(Refusal::new(Code::Overloaded, "this replica is draining before it stops"));
+        return Err(Refusal::new(
+            Code::Overloaded,
+            "this replica is draining before it stops",
+        ));
     }
     if !app.licensing.is_ready() {
         return Err(Refusal::new(
@@ -58,6 +70,13 @@ async fn readiness(State(app): State<Arc<App>>) -> Result<Json<Probe>, Refusal> 
             "the overrides have not been loaded from the database yet",
         ));
     }
-    let (status, database) = if app.licensing.is_database_up() { ("ok", "up") } else { ("degraded", "down") };
-    Ok(Json(Probe { status, database: Some(database) }))
+    let (status, database) = if app.licensing.is_database_up() {
+        ("ok", "up")
+    } else {
+        ("degraded", "down")
+    };
+    Ok(Json(Probe {
+        status,
+        database: Some(database),
+    }))
 }

@@ -26,7 +26,13 @@ impl<'a> Problem<'a> {
     pub fn new(code: Code, detail: &'a str) -> Self {
         let status = status(code);
         let title = status.canonical_reason().unwrap_or_default();
-        Self { kind: "about:blank", title, status: status.as_u16(), code, detail }
+        Self {
+            kind: "about:blank",
+            title,
+            status: status.as_u16(),
+            code,
+            detail,
+        }
     }
 }
 
@@ -41,9 +47,10 @@ pub fn status(code: Code) -> StatusCode {
         Code::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
         Code::RateLimited => StatusCode::TOO_MANY_REQUESTS,
         Code::UpstreamUnverified | Code::UpstreamRejected => StatusCode::BAD_GATEWAY,
-        Code::UpstreamUnavailable | Code::OutcomeUnknown | Code::StorageUnavailable | Code::Overloaded => {
-            StatusCode::SERVICE_UNAVAILABLE
-        }
+        Code::UpstreamUnavailable
+        | Code::OutcomeUnknown
+        | Code::StorageUnavailable
+        | Code::Overloaded => StatusCode::SERVICE_UNAVAILABLE,
     }
 }
 
@@ -51,15 +58,24 @@ impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         let status = status(self.code);
         let problem = Problem::new(self.code, &self.detail);
-        let mut response =
-            (status, [(CONTENT_TYPE, PROBLEM_JSON), (CACHE_CONTROL, "no-store")], Json(problem))
-                .into_response();
-        if matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
-            let seconds =
-                self.retry_after.map_or(5, |wait| wait.as_millis().div_ceil(1000).clamp(1, 86_400) as u64);
+        let mut response = (
+            status,
+            [(CONTENT_TYPE, PROBLEM_JSON), (CACHE_CONTROL, "no-store")],
+            Json(problem),
+        )
+            .into_response();
+        if matches!(
+            status,
+            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE
+        ) {
+            let seconds = self.retry_after.map_or(5, |wait| {
+                wait.as_millis().div_ceil(1000).clamp(1, 86_400) as u64
+            });
             response.headers_mut().insert(RETRY_AFTER, seconds.into());
         } else if status == StatusCode::UNAUTHORIZED {
-            response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+            response
+                .headers_mut()
+                .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }
         // For the log.
         response.extensions_mut().insert(self);
@@ -71,6 +87,9 @@ pub fn with_fallbacks<S: Clone + Send + Sync + 'static>(router: Router<S>) -> Ro
     router
         .fallback(async || Refusal::new(Code::NotFound, "there is no such route here"))
         .method_not_allowed_fallback(async || {
-            Refusal::new(Code::MethodNotAllowed, "this route takes only the methods in the Allow header")
+            Refusal::new(
+                Code::MethodNotAllowed,
+                "this route takes only the methods in the Allow header",
+            )
         })
 }

@@ -17,7 +17,11 @@ pub struct StallLimit {
 
 impl StallLimit {
     pub fn new(stream: TcpStream, patience: Duration) -> Self {
-        Self { stream, patience, stalled: None }
+        Self {
+            stream,
+            patience,
+            stalled: None,
+        }
     }
 }
 
@@ -37,12 +41,21 @@ impl AsyncWrite for StallLimit {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        let Self { stream, patience, stalled } = &mut *self;
+        let Self {
+            stream,
+            patience,
+            stalled,
+        } = &mut *self;
         if let Poll::Ready(written) = Pin::new(stream).poll_write(context, bytes) {
             *stalled = None;
             return Poll::Ready(written);
         }
-        ready!(stalled.get_or_insert_with(|| Box::pin(sleep(*patience))).as_mut().poll(context));
+        ready!(
+            stalled
+                .get_or_insert_with(|| Box::pin(sleep(*patience)))
+                .as_mut()
+                .poll(context)
+        );
         Poll::Ready(Err(io::ErrorKind::TimedOut.into()))
     }
 

@@ -46,37 +46,53 @@ impl GivenKeys {
     pub fn read(keys: &Section, shared_database: bool) -> Self {
         let signing = keys.files("signing_files", SigningKey::parse);
         let vault = keys.secret("storage_key");
-        let vault = vault.and_then(|key| keys.check("storage_key", Vault::parse(key.expose_secret())));
+        let vault =
+            vault.and_then(|key| keys.check("storage_key", Vault::parse(key.expose_secret())));
         if shared_database {
             let reason = "is required with PostgreSQL, since every replica must hold the same keys";
             if keys.list::<String>("signing_files").is_empty() {
-                keys.fault("signing_files", format!("{reason}; `vendorgate keygen signing-key` makes one"));
+                keys.fault(
+                    "signing_files",
+                    format!("{reason}; `vendorgate keygen signing-key` makes one"),
+                );
             }
             if !keys.has_secret("storage_key") {
-                keys.fault("storage_key", format!("{reason}; `vendorgate keygen storage-key` makes one"));
+                keys.fault(
+                    "storage_key",
+                    format!("{reason}; `vendorgate keygen storage-key` makes one"),
+                );
             }
         }
         Self { signing, vault }
     }
 
     pub fn complete(self, data_dir: &Path, missing: Missing) -> Result<Keys, Faults> {
-        let kept = |key, file: &str| Kept { key, path: data_dir.join(file), missing };
+        let kept = |key, file: &str| Kept {
+            key,
+            path: data_dir.join(file),
+            missing,
+        };
         let vault = self.vault.map_or_else(
             || {
-                kept("keys.storage_key", STORAGE_FILE)
-                    .load(new_storage_key, |bytes| Vault::parse(&text::decode(bytes).unwrap_or_default()))
+                kept("keys.storage_key", STORAGE_FILE).load(new_storage_key, |bytes| {
+                    Vault::parse(&text::decode(bytes).unwrap_or_default())
+                })
             },
             Ok,
         );
         let signing = if self.signing.is_empty() {
-            let load = |file| kept("keys.signing_files", file).load(SigningKey::generate, SigningKey::parse);
+            let load = |file| {
+                kept("keys.signing_files", file).load(SigningKey::generate, SigningKey::parse)
+            };
             SIGNING_FILES.into_iter().map(load).collect()
         } else {
             Ok(self.signing)
         };
         match (signing, vault) {
             (Ok(signing), Ok(vault)) => Ok(Keys { signing, vault }),
-            (signing, vault) => Err(Faults(signing.err().into_iter().chain(vault.err()).collect())),
+            (signing, vault) => Err(Faults(
+                signing.err().into_iter().chain(vault.err()).collect(),
+            )),
         }
     }
 }
@@ -97,15 +113,20 @@ impl Kept {
         let fault = |what: String| Fault::new(self.key, format!("{}: {what}", self.path.display()));
         let bytes: SecretSlice<u8> = match std::fs::read(&self.path) {
             Ok(bytes) => bytes.into(),
-            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(fault(error.to_string())),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                return Err(fault(error.to_string()));
+            }
             Err(_) if self.missing == Missing::Refuse => {
                 let advice = "restore it from a backup, or give the key in this setting";
-                return Err(fault(format!("it is missing beside an existing database; {advice}")));
+                return Err(fault(format!(
+                    "it is missing beside an existing database; {advice}"
+                )));
             }
             Err(_) => {
                 let key = generate();
                 if self.missing == Missing::Create {
-                    write_new(&self.path, key.expose_secret()).map_err(|error| fault(error.to_string()))?;
+                    write_new(&self.path, key.expose_secret())
+                        .map_err(|error| fault(error.to_string()))?;
                 }
                 key.expose_secret().as_bytes().to_vec().into()
             }
@@ -124,7 +145,10 @@ pub fn new_admin_token() -> SecretString {
 
 /// Writes a file that only its owner can read, whole or not at all, and never over another.
 pub fn write_new(path: &Path, content: &str) -> io::Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
     let mut file = tempfile::NamedTempFile::new_in(folder)?;
     file.write_all(content.as_bytes())?;
     file.as_file().sync_all()?;

@@ -20,7 +20,9 @@ impl SigningKey {
     pub fn parse(bytes: &[u8]) -> Result<Self, &'static str> {
         let text = text::decode(bytes).unwrap_or_default();
         let der = match text::pem(&text) {
-            Some(("PUBLIC KEY", _)) => return Err("it is a public key, and the private key is needed"),
+            Some(("PUBLIC KEY", _)) => {
+                return Err("it is a public key, and the private key is needed");
+            }
             Some((_, der)) => der,
             None => bytes.to_vec(),
         };
@@ -28,8 +30,13 @@ impl SigningKey {
             |_| "it is not an unencrypted Ed25519 key in PKCS#8; `vendorgate keygen signing-key` makes one",
         )?;
         let public = URL_SAFE_NO_PAD.encode(pair.public_key());
-        let thumbprint = Sha256::digest(format!(r#"{{"crv":"Ed25519","kty":"OKP","x":"{public}"}}"#));
-        Ok(Self { pair, id: URL_SAFE_NO_PAD.encode(thumbprint), public })
+        let thumbprint =
+            Sha256::digest(format!(r#"{{"crv":"Ed25519","kty":"OKP","x":"{public}"}}"#));
+        Ok(Self {
+            pair,
+            id: URL_SAFE_NO_PAD.encode(thumbprint),
+            public,
+        })
     }
 
     /// A new key as PEM.
@@ -45,6 +52,8 @@ impl SigningKey {
     }
 
     pub fn verifies(&self, message: &[u8], signature: &[u8]) -> bool {
-        UnparsedPublicKey::new(&ED25519, self.pair.public_key()).verify(message, signature).is_ok()
+        UnparsedPublicKey::new(&ED25519, self.pair.public_key())
+            .verify(message, signature)
+            .is_ok()
     }
 }

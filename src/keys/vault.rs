@@ -15,10 +15,15 @@ pub struct Vault {
 
 impl Vault {
     pub fn parse(base64: &str) -> Result<Self, &'static str> {
-        const EXPECTED: &str = "must be 32 bytes in base64; `vendorgate keygen storage-key` makes one";
-        let key: SecretSlice<u8> = text::base64(base64).filter(|key| key.len() == 32).ok_or(EXPECTED)?.into();
+        const EXPECTED: &str =
+            "must be 32 bytes in base64; `vendorgate keygen storage-key` makes one";
+        let key: SecretSlice<u8> = text::base64(base64)
+            .filter(|key| key.len() == 32)
+            .ok_or(EXPECTED)?
+            .into();
         let derive = |purpose| blake3::derive_key(purpose, key.expose_secret());
-        let sealing = UnboundKey::new(&AES_256_GCM, &derive("vendorgate 1 sealing")).map_err(|_| EXPECTED)?;
+        let sealing =
+            UnboundKey::new(&AES_256_GCM, &derive("vendorgate 1 sealing")).map_err(|_| EXPECTED)?;
         let [a, b, c, d, ..] = derive("vendorgate 1 key id");
         Ok(Self {
             id: [a, b, c, d],
@@ -35,16 +40,26 @@ impl Vault {
     pub fn seal(&self, row: &[u8], mut plain: Vec<u8>) -> Option<Vec<u8>> {
         let nonce: [u8; NONCE_LEN] = rand::random();
         self.sealing
-            .seal_in_place_append_tag(Nonce::assume_unique_for_key(nonce), Aad::from(row), &mut plain)
+            .seal_in_place_append_tag(
+                Nonce::assume_unique_for_key(nonce),
+                Aad::from(row),
+                &mut plain,
+            )
             .ok()?;
         Some([&self.id[..], &nonce, &plain].concat())
     }
 
     pub fn open(&self, row: &[u8], sealed: &[u8]) -> Option<SecretSlice<u8>> {
-        let (nonce, cipher) = sealed.strip_prefix(&self.id)?.split_first_chunk::<NONCE_LEN>()?;
+        let (nonce, cipher) = sealed
+            .strip_prefix(&self.id)?
+            .split_first_chunk::<NONCE_LEN>()?;
         let mut plain = cipher.to_vec();
         let nonce = Nonce::assume_unique_for_key(*nonce);
-        let length = self.sealing.open_in_place(nonce, Aad::from(row), &mut plain).ok()?.len();
+        let length = self
+            .sealing
+            .open_in_place(nonce, Aad::from(row), &mut plain)
+            .ok()?
+            .len();
         plain.truncate(length);
         Some(plain.into())
     }
@@ -65,7 +80,9 @@ impl Vault {
     /// The key of the console's cookies, for the admin token with this digest.
     pub fn console_key(&self, token: &[u8; 32]) -> SecretBox<[u8; 32]> {
         let mut hasher = blake3::Hasher::new_keyed(self.hashing.expose_secret());
-        SecretBox::new(Box::new(hasher.update(b"k").update(token).finalize().into()))
+        SecretBox::new(Box::new(
+            hasher.update(b"k").update(token).finalize().into(),
+        ))
     }
 
     fn hash(&self, domain: u8, parts: &[&str]) -> [u8; 16] {

@@ -87,22 +87,49 @@ impl Cache {
         Self((0..SHARDS).map(shard).collect())
     }
 
-    pub fn look_up(&self, device: DeviceTag, question: QuestionId, now: Time, cutoff: Time) -> Lookup {
+    pub fn look_up(
+        &self,
+        device: DeviceTag,
+        question: QuestionId,
+        now: Time,
+        cutoff: Time,
+    ) -> Lookup {
         let handle = self.shard(device);
         let mut shard = handle.lock();
         let held = match shard.get(question) {
-            Some(held) if !held.stale.load(Ordering::Relaxed) && held.latest.is_fresh(now, cutoff) => {
+            Some(held)
+                if !held.stale.load(Ordering::Relaxed) && held.latest.is_fresh(now, cutoff) =>
+            {
                 return Lookup::Fresh(held);
             }
             held => held,
         };
         match shard.flights.get(&question) {
-            Some(Flight { landing, disturbed: None, .. }) => Lookup::Join(landing.clone()),
+            Some(Flight {
+                landing,
+                disturbed: None,
+                ..
+            }) => Lookup::Join(landing.clone()),
             Some(Flight { landing, .. }) => Lookup::Wait(landing.clone()),
             None => {
                 let (sender, landing) = watch::channel(None);
-                shard.flights.insert(question, Flight { device, landing: landing.clone(), disturbed: None });
-                Lookup::Lead(Lead { held, shard: handle.clone(), question, landing: Some(sender) }, landing)
+                shard.flights.insert(
+                    question,
+                    Flight {
+                        device,
+                        landing: landing.clone(),
+                        disturbed: None,
+                    },
+                );
+                Lookup::Lead(
+                    Lead {
+                        held,
+                        shard: handle.clone(),
+                        question,
+                        landing: Some(sender),
+                    },
+                    landing,
+                )
             }
         }
     }
@@ -112,11 +139,15 @@ impl Cache {
     }
 
     pub fn disturb(&self, device: DeviceTag, disturbance: Disturbance) {
-        self.shard(device).lock().disturb(|each| each == device, disturbance);
+        self.shard(device)
+            .lock()
+            .disturb(|each| each == device, disturbance);
     }
 
     pub fn forget_all(&self) {
-        self.0.iter().for_each(|shard| shard.lock().disturb(|_| true, Disturbance::Forget));
+        self.0
+            .iter()
+            .for_each(|shard| shard.lock().disturb(|_| true, Disturbance::Forget));
     }
 
     pub fn len(&self) -> usize {
@@ -134,7 +165,10 @@ impl Cache {
 
 impl Shard {
     fn get(&self, question: QuestionId) -> Option<Arc<Held>> {
-        self.customers.get(&question).or_else(|| self.strangers.get(&question)).cloned()
+        self.customers
+            .get(&question)
+            .or_else(|| self.strangers.get(&question))
+            .cloned()
     }
 
     fn disturb(&mut self, concerns: impl Fn(DeviceTag) -> bool, disturbance: Disturbance) {
@@ -147,7 +181,11 @@ impl Shard {
                 !concerned || disturbance == Disturbance::Refresh
             });
         }
-        for flight in self.flights.values_mut().filter(|flight| concerns(flight.device)) {
+        for flight in self
+            .flights
+            .values_mut()
+            .filter(|flight| concerns(flight.device))
+        {
             flight.disturbed = flight.disturbed.max(Some(disturbance));
         }
     }
@@ -161,9 +199,19 @@ impl Lead {
             .flights
             .remove(&self.question)
             .filter(|flight| flight.disturbed != Some(Disturbance::Forget));
-        if let (Some(Flight { device, disturbed, .. }), Some(latest)) = (flight, learned) {
+        if let (
+            Some(Flight {
+                device, disturbed, ..
+            }),
+            Some(latest),
+        ) = (flight, learned)
+        {
             let stale = disturbed.is_some() || !matches!(landing, Ok((_, Source::Store)));
-            let Shard { customers, strangers, .. } = &mut *shard;
+            let Shard {
+                customers,
+                strangers,
+                ..
+            } = &mut *shard;
             let (home, other) = if latest.yes_until == Time::default() {
                 (strangers, customers)
             } else {
@@ -172,7 +220,12 @@ impl Lead {
             other.remove(&self.question);
             home.insert(
                 self.question,
-                Arc::new(Held { latest, device, stale: stale.into(), body: OnceLock::new() }),
+                Arc::new(Held {
+                    latest,
+                    device,
+                    stale: stale.into(),
+                    body: OnceLock::new(),
+                }),
             );
         }
         drop(shard);
@@ -196,6 +249,12 @@ struct BySize;
 impl Weighter<QuestionId, Arc<Held>> for BySize {
     /// Details count twice, since the signed body holds them too.
     fn weight(&self, _: &QuestionId, held: &Arc<Held>) -> u64 {
-        ENTRY_SIZE + held.latest.answer.details.as_ref().map_or(0, |details| 2 * details.size() as u64)
+        ENTRY_SIZE
+            + held
+                .latest
+                .answer
+                .details
+                .as_ref()
+                .map_or(0, |details| 2 * details.size() as u64)
     }
 }

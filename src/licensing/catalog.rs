@@ -32,8 +32,10 @@ pub struct Product {
 
 impl Catalog {
     pub fn read(root: &Section, metrics: &Metrics) -> Self {
-        let (providers, sections) =
-            (root.section("providers").children(), root.section("products").children());
+        let (providers, sections) = (
+            root.section("providers").children(),
+            root.section("products").children(),
+        );
         let mut offers = Offers::read(&providers, &sections, metrics);
         let defaults = Policy::read_defaults(&root.section("policy"));
         if sections.is_empty() {
@@ -41,12 +43,21 @@ impl Catalog {
         }
         let product = |section: &Section| {
             let offer = offers.by_product.remove(section.name());
-            let policy =
-                Policy::read(section, defaults, offer.as_ref().is_some_and(|offer| offer.listing.leases()));
-            let bundles: Vec<_> =
-                section.list::<BundleName>("bundles").into_iter().map(|name| name.0).collect();
+            let policy = Policy::read(
+                section,
+                defaults,
+                offer.as_ref().is_some_and(|offer| offer.listing.leases()),
+            );
+            let bundles: Vec<_> = section
+                .list::<BundleName>("bundles")
+                .into_iter()
+                .map(|name| name.0)
+                .collect();
             if !bundles.is_empty() && !root.section("nest").exists() {
-                section.warn("bundles", "cannot be downloaded until there is a [nest] section");
+                section.warn(
+                    "bundles",
+                    "cannot be downloaded until there is a [nest] section",
+                );
             }
             let product = Product {
                 name: section.name().into(),
@@ -58,12 +69,23 @@ impl Catalog {
             Some((section.name().to_owned(), Arc::new(product)))
         };
         let products = sections.iter().filter_map(product).collect();
-        Self { stores: offers.guards, products }
+        Self {
+            stores: offers.guards,
+            products,
+        }
     }
 
     pub fn product(&self, name: &str) -> Result<&Arc<Product>, Refusal> {
-        let found = self.products.get(name).or_else(|| self.products.get(&name.to_ascii_lowercase()));
-        found.ok_or_else(|| Refusal::new(Code::UnknownProduct, "`product` is not one that this server knows"))
+        let found = self
+            .products
+            .get(name)
+            .or_else(|| self.products.get(&name.to_ascii_lowercase()));
+        found.ok_or_else(|| {
+            Refusal::new(
+                Code::UnknownProduct,
+                "`product` is not one that this server knows",
+            )
+        })
     }
 
     pub fn products(&self) -> impl Iterator<Item = &Arc<Product>> {
@@ -72,8 +94,10 @@ impl Catalog {
 
     /// The canonical ids that `text` is a spelling of, for any product.
     pub(super) fn devices(&self, text: &str) -> Vec<DeviceId> {
-        let mut devices: Vec<_> =
-            self.products().filter_map(|product| product.offer.listing.device(text).ok()).collect();
+        let mut devices: Vec<_> = self
+            .products()
+            .filter_map(|product| product.offer.listing.device(text).ok())
+            .collect();
         // The most reduced spelling first: a store that keeps an id's case takes almost any text.
         devices.sort_by(|a, b| (a.as_str() == text, a).cmp(&(b.as_str() == text, b)));
         devices.dedup();
@@ -81,13 +105,22 @@ impl Catalog {
     }
 
     pub(super) fn longest_yes(&self) -> Duration {
-        self.products().map(|product| product.policy.yes_lasts()).max().unwrap_or_default()
+        self.products()
+            .map(|product| product.policy.yes_lasts())
+            .max()
+            .unwrap_or_default()
     }
 }
 
 impl Product {
     pub(super) fn count(&self, status: Status, source: Source, metrics: &Metrics) {
-        let series = || metrics.verdicts.with_label_values(&[&*self.name, status.name(), source.name()]);
-        self.verdicts[status as usize][source as usize].get_or_init(series).inc();
+        let series = || {
+            metrics
+                .verdicts
+                .with_label_values(&[&*self.name, status.name(), source.name()])
+        };
+        self.verdicts[status as usize][source as usize]
+            .get_or_init(series)
+            .inc();
     }
 }

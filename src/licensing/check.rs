@@ -25,10 +25,16 @@ struct Errand {
 }
 
 impl Licensing {
-    pub async fn check(self: &Arc<Self>, fields: &Fields<'_>, caller: Caller) -> Result<Verdict, Refusal> {
+    pub async fn check(
+        self: &Arc<Self>,
+        fields: &Fields<'_>,
+        caller: Caller,
+    ) -> Result<Verdict, Refusal> {
         let product = self.catalog.product(fields.required("product")?)?;
         let question = product.offer.listing.question(fields)?;
-        let verdict = self.decide(product, &question, nonce(fields)?, caller).await;
+        let verdict = self
+            .decide(product, &question, nonce(fields)?, caller)
+            .await;
         self.upkeep.tally(verdict.as_ref().ok());
         verdict
     }
@@ -56,10 +62,20 @@ impl Licensing {
                     continue;
                 }
                 Lookup::Lead(lead, waiter) => {
-                    let began =
-                        Latest::next_call(lead.held.as_ref().map(|held| &held.latest), mark.cutoff, now);
+                    let began = Latest::next_call(
+                        lead.held.as_ref().map(|held| &held.latest),
+                        mark.cutoff,
+                        now,
+                    );
                     let (product, question) = (product.clone(), question.clone());
-                    let errand = Errand { product, question, id, caller, began, cutoff: mark.cutoff };
+                    let errand = Errand {
+                        product,
+                        question,
+                        id,
+                        caller,
+                        began,
+                        cutoff: mark.cutoff,
+                    };
                     self.calls.spawn(self.clone().ask_store(errand, lead));
                     waiter
                 }
@@ -77,10 +93,20 @@ impl Licensing {
         qualifier: Option<&str>,
     ) -> QuestionId {
         let upstream = product.offer.listing.upstream_id();
-        self.vault.question(&[&product.name, upstream, device.as_str(), qualifier.unwrap_or_default()])
+        self.vault.question(&[
+            &product.name,
+            upstream,
+            device.as_str(),
+            qualifier.unwrap_or_default(),
+        ])
     }
 
-    fn serve_cached(&self, subject: &Subject, id: QuestionId, held: &Held) -> Result<Verdict, Refusal> {
+    fn serve_cached(
+        &self,
+        subject: &Subject,
+        id: QuestionId,
+        held: &Held,
+    ) -> Result<Verdict, Refusal> {
         self.metrics.cache_hits.inc();
         let answer = &held.latest.answer;
         if subject.nonce.is_some() {
@@ -90,7 +116,12 @@ impl Licensing {
             Some(body) => body,
             None => {
                 // Copied so that the cache keeps no spare capacity.
-                let body = Bytes::copy_from_slice(&self.signed_body(subject, id, answer, Source::Cache)?);
+                let body = Bytes::copy_from_slice(&self.signed_body(
+                    subject,
+                    id,
+                    answer,
+                    Source::Cache,
+                )?);
                 held.body.get_or_init(|| body)
             }
         };
@@ -100,11 +131,22 @@ impl Licensing {
     async fn ask_store(self: Arc<Self>, errand: Errand, lead: Lead) {
         let held = lead.held.as_ref().map(|held| &held.latest);
         let had_yes = held.is_some_and(|held| held.is_standing_yes(errand.began, errand.cutoff));
-        let priority = if had_yes { Priority::Renewal } else { Priority::Other };
+        let priority = if had_yes {
+            Priority::Renewal
+        } else {
+            Priority::Other
+        };
         tracing::debug!(target: EXPLAIN, "no override or fresh answer for device {}; asking the store", errand.question.device.as_str());
-        match errand.product.offer.check(&errand.question, errand.caller.address, priority).await {
+        match errand
+            .product
+            .offer
+            .check(&errand.question, errand.caller.address, priority)
+            .await
+        {
             Ok(verified) => {
-                let latest = self.keep(errand, verified.into_statement(), held, had_yes).await;
+                let latest = self
+                    .keep(errand, verified.into_statement(), held, had_yes)
+                    .await;
                 let landing = Ok((latest.answer.clone(), Source::Store));
                 lead.land(Some(latest), landing);
             }
@@ -123,8 +165,15 @@ impl Licensing {
         had_yes: bool,
     ) -> Latest {
         let (status, reason) = (statement.status, statement.reason.take());
-        let event =
-            errand.event(if status.is_yes() { Outcome::Yes } else { Outcome::No }, status.name(), reason);
+        let event = errand.event(
+            if status.is_yes() {
+                Outcome::Yes
+            } else {
+                Outcome::No
+            },
+            status.name(),
+            reason,
+        );
         let latest = Latest::new(errand.product.policy.stated(statement, errand.began)).merge(held);
         let stored = StoredAnswer {
             question: errand.id,
@@ -136,7 +185,11 @@ impl Licensing {
         };
         // Were this no lost in a crash, the yes that it overturns would come back as grace.
         let is_urgent = had_yes && !status.is_yes() && self.upkeep.is_readable();
-        if !is_urgent || Box::pin(self.storage.record(vec![&stored], vec![&event])).await.is_err() {
+        if !is_urgent
+            || Box::pin(self.storage.record(vec![&stored], vec![&event]))
+                .await
+                .is_err()
+        {
             self.journal.push(Some(stored), event);
         }
         latest
@@ -149,22 +202,42 @@ impl Licensing {
         held: Option<&Latest>,
     ) -> (Option<Latest>, Landing) {
         let device = &errand.question.device;
-        let learned = self.stored(device, errand.id).await.map(|stored| stored.merge(held));
+        let learned = self
+            .stored(device, errand.id)
+            .await
+            .map(|stored| stored.merge(held));
         // The device may have been deactivated during the call.
-        let cutoff =
-            self.subject(&errand.product, device, None).map_or(errand.cutoff, |subject| subject.mark.cutoff);
-        let grace = learned.as_ref().or(held).and_then(|latest| latest.grace(Time::now(), cutoff));
+        let cutoff = self
+            .subject(&errand.product, device, None)
+            .map_or(errand.cutoff, |subject| subject.mark.cutoff);
+        let grace = learned
+            .as_ref()
+            .or(held)
+            .and_then(|latest| latest.grace(Time::now(), cutoff));
         tracing::debug!(target: EXPLAIN, "no verdict: {error}; an earlier yes that still holds: {}", grace.is_some());
 
         let refusal = Refusal::from(error);
-        let outcome = if grace.is_some() { Outcome::Grace } else { Outcome::NoVerdict };
-        self.journal.push(None, errand.event(outcome, refusal.code.name(), refusal.cause.clone()));
+        let outcome = if grace.is_some() {
+            Outcome::Grace
+        } else {
+            Outcome::NoVerdict
+        };
+        self.journal.push(
+            None,
+            errand.event(outcome, refusal.code.name(), refusal.cause.clone()),
+        );
         if grace.is_some() && crate::telemetry::may_log() {
-            let (request_id, product, cause) =
-                (errand.caller.request, &*errand.product.name, refusal.cause.as_deref());
+            let (request_id, product, cause) = (
+                errand.caller.request,
+                &*errand.product.name,
+                refusal.cause.as_deref(),
+            );
             tracing::warn!(%request_id, product, cause, "the store gave no verdict; serving grace");
         }
-        (learned, grace.map(|answer| (answer, Source::Grace)).ok_or(refusal))
+        (
+            learned,
+            grace.map(|answer| (answer, Source::Grace)).ok_or(refusal),
+        )
     }
 
     /// The database's answer, which another replica may have written. `None` too while it is down.
@@ -172,7 +245,9 @@ impl Licensing {
         if !self.upkeep.is_readable() {
             return None;
         }
-        let StoredAnswer { answer, yes_until, .. } = self.storage.answer(device, id).await.ok()??;
+        let StoredAnswer {
+            answer, yes_until, ..
+        } = self.storage.answer(device, id).await.ok()??;
         Some(Latest { answer, yes_until })
     }
 }
@@ -193,6 +268,10 @@ impl Errand {
 }
 
 async fn landed(mut waiter: Waiter) -> Landing {
-    let landing = waiter.wait_for(Option::is_some).await.ok().and_then(|landing| landing.clone());
+    let landing = waiter
+        .wait_for(Option::is_some)
+        .await
+        .ok()
+        .and_then(|landing| landing.clone());
     landing.unwrap_or_else(|| Err(Refusal::interrupted()))
 }

@@ -25,7 +25,8 @@ impl Mark {
     }
 
     pub fn block_at(self, now: Time) -> Option<Rule> {
-        self.rule_at(now).filter(|rule| rule.effect == Effect::Block)
+        self.rule_at(now)
+            .filter(|rule| rule.effect == Effect::Block)
     }
 }
 
@@ -33,8 +34,17 @@ impl Marks {
     /// `None` until they have been loaded: a verdict without them could undo a block or a grant.
     pub fn get(&self, device: DeviceTag, product: &str) -> Option<Mark> {
         let devices = self.0.read();
-        let marks = devices.as_ref()?.get(&device).map_or(&[][..], Vec::as_slice);
-        Some(marks.iter().find(|(name, _)| name == product).map(|(_, mark)| *mark).unwrap_or_default())
+        let marks = devices
+            .as_ref()?
+            .get(&device)
+            .map_or(&[][..], Vec::as_slice);
+        Some(
+            marks
+                .iter()
+                .find(|(name, _)| name == product)
+                .map(|(_, mark)| *mark)
+                .unwrap_or_default(),
+        )
     }
 
     pub fn are_loaded(&self) -> bool {
@@ -43,7 +53,9 @@ impl Marks {
 
     pub fn load(&self, marks: &[(DeviceTag, ChangeKind)]) {
         let mut devices = Devices::new();
-        marks.iter().for_each(|(device, kind)| apply(&mut devices, *device, kind));
+        marks
+            .iter()
+            .for_each(|(device, kind)| apply(&mut devices, *device, kind));
         *self.0.write() = Some(devices);
     }
 
@@ -56,8 +68,11 @@ impl Marks {
     /// Drops the deactivations that every earlier yes has run out since.
     pub fn forget_before(&self, time: Time) {
         if let Some(devices) = &mut *self.0.write() {
-            devices
-                .retain(|_, marks| marks.iter().any(|(_, mark)| mark.rule.is_some() || mark.cutoff >= time));
+            devices.retain(|_, marks| {
+                marks
+                    .iter()
+                    .any(|(_, mark)| mark.rule.is_some() || mark.cutoff >= time)
+            });
         }
     }
 }
@@ -65,14 +80,20 @@ impl Marks {
 fn apply(devices: &mut Devices, device: DeviceTag, kind: &ChangeKind) {
     let mut edit = |product: &str, change: &dyn Fn(&mut Mark)| {
         let marks = devices.entry(device).or_default();
-        let mut mark = marks.extract_if(.., |(name, _)| name == product).next().unwrap_or_default().1;
+        let mut mark = marks
+            .extract_if(.., |(name, _)| name == product)
+            .next()
+            .unwrap_or_default()
+            .1;
         change(&mut mark);
         marks.reserve_exact(1);
         marks.push((product.to_owned(), mark));
     };
     match kind {
         ChangeKind::Overridden { product, rule } => edit(product, &|mark| mark.rule = *rule),
-        ChangeKind::Deactivated { product, at } => edit(product, &|mark| mark.cutoff = mark.cutoff.max(*at)),
+        ChangeKind::Deactivated { product, at } => {
+            edit(product, &|mark| mark.cutoff = mark.cutoff.max(*at))
+        }
         ChangeKind::Erased => drop(devices.remove(&device)),
         ChangeKind::Refreshed => {}
     }

@@ -28,7 +28,11 @@ impl Policy {
     }
 
     pub fn read(section: &Section, defaults: Self, leases: bool) -> Self {
-        let denied_ttl = if leases { Duration::from_secs(60) } else { defaults.denied_ttl };
+        let denied_ttl = if leases {
+            Duration::from_secs(60)
+        } else {
+            defaults.denied_ttl
+        };
         Self {
             ttl: section.optional("ttl").unwrap_or(defaults.ttl),
             denied_ttl: section.optional("denied_ttl").unwrap_or(denied_ttl),
@@ -45,9 +49,14 @@ impl Policy {
     pub fn stated(&self, statement: Statement, began: Time) -> Answer {
         let mut answer = self.answer(statement.status, statement.details, began);
         if let Some(expiry) = statement.expiry.filter(|_| statement.status.is_yes()) {
-            let renewal = (expiry - RENEW_LEASE_BEFORE).max(began + expiry.since(began) / 2).min(expiry);
-            answer.refresh_after =
-                if self.ttl_cuts_leases { renewal.min(answer.refresh_after) } else { renewal };
+            let renewal = (expiry - RENEW_LEASE_BEFORE)
+                .max(began + expiry.since(began) / 2)
+                .min(expiry);
+            answer.refresh_after = if self.ttl_cuts_leases {
+                renewal.min(answer.refresh_after)
+            } else {
+                renewal
+            };
             answer.valid_until = expiry;
         }
         answer
@@ -60,11 +69,21 @@ impl Policy {
             (self.denied_ttl, NO_LASTS.max(self.denied_ttl))
         };
         let (refresh_after, valid_until) = (checked_at + fresh, checked_at + valid);
-        Answer { status, checked_at, refresh_after, valid_until, details: details.shared() }
+        Answer {
+            status,
+            checked_at,
+            refresh_after,
+            valid_until,
+            details: details.shared(),
+        }
     }
 
     pub fn overridden(&self, rule: Rule, now: Time) -> Answer {
-        let status = if rule.effect == Effect::Grant { Status::Active } else { Status::Blocked };
+        let status = if rule.effect == Effect::Grant {
+            Status::Active
+        } else {
+            Status::Blocked
+        };
         let mut answer = self.answer(status, Details::default(), now);
         if let (Effect::Grant, Some(until)) = (rule.effect, rule.until) {
             answer.refresh_after = answer.refresh_after.min(until);
@@ -89,16 +108,26 @@ impl Latest {
     }
 
     pub fn new(answer: Answer) -> Self {
-        let yes_until = if answer.status.is_yes() { answer.valid_until } else { Time::default() };
+        let yes_until = if answer.status.is_yes() {
+            answer.valid_until
+        } else {
+            Time::default()
+        };
         Self { answer, yes_until }
     }
 
     /// Keeps the answer whose call began later.
     pub fn merge(self, other: Option<&Self>) -> Self {
         let Some(other) = other else { return self };
-        let answer =
-            if other.answer.checked_at > self.answer.checked_at { other.answer.clone() } else { self.answer };
-        Self { answer, yes_until: self.yes_until.max(other.yes_until) }
+        let answer = if other.answer.checked_at > self.answer.checked_at {
+            other.answer.clone()
+        } else {
+            self.answer
+        };
+        Self {
+            answer,
+            yes_until: self.yes_until.max(other.yes_until),
+        }
     }
 
     pub fn is_fresh(&self, now: Time, cutoff: Time) -> bool {
@@ -106,13 +135,18 @@ impl Latest {
     }
 
     pub fn is_standing_yes(&self, now: Time, cutoff: Time) -> bool {
-        self.answer.status.is_yes() && now < self.answer.valid_until && cutoff < self.answer.checked_at
+        self.answer.status.is_yes()
+            && now < self.answer.valid_until
+            && cutoff < self.answer.checked_at
     }
 
     /// What to serve when the store gives no verdict.
     pub fn grace(&self, now: Time, cutoff: Time) -> Option<Answer> {
         let refresh_after = (now + RETRY_IN_GRACE).min(self.answer.valid_until);
-        self.is_standing_yes(now, cutoff).then(|| Answer { refresh_after, ..self.answer.clone() })
+        self.is_standing_yes(now, cutoff).then(|| Answer {
+            refresh_after,
+            ..self.answer.clone()
+        })
     }
 }
 
@@ -129,19 +163,33 @@ mod tests {
     }
 
     fn policy(ttl_cuts_leases: bool) -> Policy {
-        Policy { ttl: seconds(60), denied_ttl: seconds(5), grace: seconds(240), ttl_cuts_leases }
+        Policy {
+            ttl: seconds(60),
+            denied_ttl: seconds(5),
+            grace: seconds(240),
+            ttl_cuts_leases,
+        }
     }
 
     fn said(status: Status, expiry: Option<Time>) -> Statement {
-        Statement { status, expiry, details: Details::default(), reason: None }
+        Statement {
+            status,
+            expiry,
+            details: Details::default(),
+            reason: None,
+        }
     }
 
     #[test]
     fn a_lease_is_renewed_five_minutes_early_or_half_way() {
-        for (lease, own_ttl, renewal) in
-            [(3600, false, 3300), (400, false, 200), (3600, true, 60), (40, true, 20)]
-        {
-            let answer = policy(own_ttl).stated(said(Status::Active, Some(START + seconds(lease))), START);
+        for (lease, own_ttl, renewal) in [
+            (3600, false, 3300),
+            (400, false, 200),
+            (3600, true, 60),
+            (40, true, 20),
+        ] {
+            let answer =
+                policy(own_ttl).stated(said(Status::Active, Some(START + seconds(lease))), START);
             assert_eq!(
                 (answer.refresh_after, answer.valid_until),
                 (START + seconds(renewal), START + seconds(lease))
@@ -152,7 +200,13 @@ mod tests {
     #[test]
     fn a_grants_times_stop_at_its_end() {
         let until = START + seconds(10);
-        let answer = policy(false).overridden(Rule { effect: Effect::Grant, until: Some(until) }, START);
+        let answer = policy(false).overridden(
+            Rule {
+                effect: Effect::Grant,
+                until: Some(until),
+            },
+            START,
+        );
         assert_eq!((answer.refresh_after, answer.valid_until), (until, until));
     }
 

@@ -44,19 +44,33 @@ pub struct Refusal {
 
 impl Refusal {
     pub fn new(code: Code, detail: impl Into<Cow<'static, str>>) -> Self {
-        Self { code, detail: detail.into(), cause: None, retry_after: None }
+        Self {
+            code,
+            detail: detail.into(),
+            cause: None,
+            retry_after: None,
+        }
     }
 
     pub fn because(self, cause: impl ToString) -> Self {
-        Self { cause: Some(cause.to_string()), ..self }
+        Self {
+            cause: Some(cause.to_string()),
+            ..self
+        }
     }
 
     pub fn rate_limited(detail: &'static str, wait: Duration) -> Self {
-        Self { retry_after: Some(wait), ..Self::new(Code::RateLimited, detail) }
+        Self {
+            retry_after: Some(wait),
+            ..Self::new(Code::RateLimited, detail)
+        }
     }
 
     pub(super) fn unsupported(operation: &str) -> Self {
-        Self::new(Code::UnsupportedOperation, format!("this product's store offers no {operation}"))
+        Self::new(
+            Code::UnsupportedOperation,
+            format!("this product's store offers no {operation}"),
+        )
     }
 
     /// A task of ours ended without a result, as it does at shutdown.
@@ -79,26 +93,43 @@ impl From<BadToken> for Refusal {
 
 impl From<StorageError> for Refusal {
     fn from(error: StorageError) -> Self {
-        Self::new(Code::StorageUnavailable, "the database is unavailable; try again later").because(error)
+        Self::new(
+            Code::StorageUnavailable,
+            "the database is unavailable; try again later",
+        )
+        .because(error)
     }
 }
 
 impl From<StoreError> for Refusal {
     fn from(error: StoreError) -> Self {
         let (code, detail) = match error.failure {
-            Failure::Unverified => (Code::UpstreamUnverified, "the store's reply could not be verified"),
-            Failure::Rejected => {
-                (Code::UpstreamRejected, "the store refused this server's request or credentials")
-            }
-            Failure::Timeout => (Code::UpstreamUnavailable, "the store did not answer in time"),
-            Failure::OverBudget => {
-                (Code::UpstreamUnavailable, "this server's budget of calls to the store is used up")
-            }
+            Failure::Unverified => (
+                Code::UpstreamUnverified,
+                "the store's reply could not be verified",
+            ),
+            Failure::Rejected => (
+                Code::UpstreamRejected,
+                "the store refused this server's request or credentials",
+            ),
+            Failure::Timeout => (
+                Code::UpstreamUnavailable,
+                "the store did not answer in time",
+            ),
+            Failure::OverBudget => (
+                Code::UpstreamUnavailable,
+                "this server's budget of calls to the store is used up",
+            ),
             Failure::Busy => (Code::UpstreamUnavailable, "the store is busy or failing"),
             Failure::Connect | Failure::Reset | Failure::Gateway | Failure::Paused => {
                 (Code::UpstreamUnavailable, "the store cannot be reached")
             }
         };
-        Self { code, detail: detail.into(), cause: Some(error.reason), retry_after: error.retry_after }
+        Self {
+            code,
+            detail: detail.into(),
+            cause: Some(error.reason),
+            retry_after: error.retry_after,
+        }
     }
 }

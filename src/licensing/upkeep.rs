@@ -32,7 +32,11 @@ impl Upkeep {
     pub fn new(database: &Database, catalog: &Catalog) -> Self {
         let (events, max_events) = (database.event_retention, database.max_events);
         Self {
-            retention: Retention { events, max_events, longest_yes: catalog.longest_yes() },
+            retention: Retention {
+                events,
+                max_events,
+                longest_yes: catalog.longest_yes(),
+            },
             seen: Mutex::default(),
             readable: true.into(),
             writable: true.into(),
@@ -48,7 +52,10 @@ impl Upkeep {
     pub fn tally(&self, verdict: Option<&Verdict>) {
         let [yes, no, no_verdict, cached] = &self.counts;
         verdict
-            .map_or(no_verdict, |verdict| if verdict.status.is_yes() { yes } else { no })
+            .map_or(
+                no_verdict,
+                |verdict| if verdict.status.is_yes() { yes } else { no },
+            )
             .fetch_add(1, Relaxed);
         if verdict.is_some_and(|verdict| verdict.source == Source::Cache) {
             cached.fetch_add(1, Relaxed);
@@ -66,7 +73,11 @@ impl Licensing {
 
     /// Without other replicas, a call that is pending at start-up was left behind by a crash.
     pub async fn flag_leftovers(&self) -> Result<(), StorageError> {
-        let horizon = if self.storage.is_shared() { Time::now() } else { Time::from_micros(i64::MAX) };
+        let horizon = if self.storage.is_shared() {
+            Time::now()
+        } else {
+            Time::from_micros(i64::MAX)
+        };
         self.storage.flag_abandoned(horizon).await.map(drop)
     }
 
@@ -103,7 +114,10 @@ impl Licensing {
         };
         let _ = timeout_at(until, write).await;
         if self.journal.waiting() > 0 {
-            tracing::error!(lost = self.journal.waiting(), "stopping with answers and events unwritten");
+            tracing::error!(
+                lost = self.journal.waiting(),
+                "stopping with answers and events unwritten"
+            );
         }
     }
 
@@ -113,7 +127,9 @@ impl Licensing {
 
     pub fn render_metrics(&self) -> prometheus::Result<String> {
         self.metrics.cache_entries.set(self.cache.len() as i64);
-        self.metrics.queued_writes.set(self.journal.waiting() as i64);
+        self.metrics
+            .queued_writes
+            .set(self.journal.waiting() as i64);
         self.metrics.database_up.set(self.is_database_up().into());
         self.metrics.render()
     }
@@ -130,13 +146,25 @@ impl Licensing {
 
     /// Lets what follows see a check that was made a moment ago, and keeps history in order.
     pub(super) async fn write_queued(&self) -> Result<(), StorageError> {
-        tokio::time::timeout(PATIENCE, self.journal.flush(&self.storage)).await?.map(drop)
+        tokio::time::timeout(PATIENCE, self.journal.flush(&self.storage))
+            .await?
+            .map(drop)
     }
 
     pub(super) async fn write_tally(&self) {
-        let counts = self.upkeep.counts.each_ref().map(|count| count.swap(0, Relaxed));
+        let counts = self
+            .upkeep
+            .counts
+            .each_ref()
+            .map(|count| count.swap(0, Relaxed));
         let [yes, no, no_verdict, cached] = counts;
-        let tally = Tally { hour: Time::now().start_of_hour(), yes, no, no_verdict, cached };
+        let tally = Tally {
+            hour: Time::now().start_of_hour(),
+            yes,
+            no,
+            no_verdict,
+            cached,
+        };
         if counts != [0; 4] && self.storage.add_tally(tally).await.is_err() {
             for (count, unwritten) in self.upkeep.counts.iter().zip(counts) {
                 count.fetch_add(unwritten, Relaxed);
@@ -227,7 +255,9 @@ impl Licensing {
         loop {
             match self.storage.prune(self.upkeep.retention, Time::now()).await {
                 Ok(true) if Instant::now() < until => {}
-                Err(error) if self.is_database_up() => return tracing::warn!(%error, "pruning failed"),
+                Err(error) if self.is_database_up() => {
+                    return tracing::warn!(%error, "pruning failed");
+                }
                 _ => return,
             }
         }

@@ -7,7 +7,8 @@ use utoipa::ToSchema;
 use super::marks::Mark;
 use super::{Licensing, Product, Refusal};
 use crate::model::{
-    Answer, Details, DeviceId, DeviceTag, Fields, Invalid, Named, QuestionId, Rule, Status, Time, named_enum,
+    Answer, Details, DeviceId, DeviceTag, Fields, Invalid, Named, QuestionId, Rule, Status, Time,
+    named_enum,
 };
 use crate::storage::StorageError;
 use crate::token::{Claims, ISSUER};
@@ -75,9 +76,17 @@ impl Licensing {
         nonce: Option<&'a str>,
     ) -> Result<Subject<'a>, Refusal> {
         let tag = self.vault.device(device.as_str());
-        let unloaded = || StorageError::Unavailable("the overrides have not been loaded yet".to_owned());
+        let unloaded =
+            || StorageError::Unavailable("the overrides have not been loaded yet".to_owned());
         let mark = self.marks.get(tag, &product.name).ok_or_else(unloaded)?;
-        Ok(Subject { product, device, tag, mark, nonce, now: Time::now() })
+        Ok(Subject {
+            product,
+            device,
+            tag,
+            mark,
+            nonce,
+            now: Time::now(),
+        })
     }
 
     pub(super) fn sign(
@@ -92,17 +101,33 @@ impl Licensing {
     }
 
     pub(super) fn sign_override(&self, to: &Subject, rule: Rule) -> Result<Verdict, Refusal> {
-        self.sign(to, self.override_id(to), &to.product.policy.overridden(rule, to.now), Source::Override)
+        self.sign(
+            to,
+            self.override_id(to),
+            &to.product.policy.overridden(rule, to.now),
+            Source::Override,
+        )
     }
 
     /// The `q` of an override's token.
     pub(super) fn override_id(&self, of: &Subject) -> QuestionId {
-        self.vault.question(&["override", &of.product.name, of.device.as_str()])
+        self.vault
+            .question(&["override", &of.product.name, of.device.as_str()])
     }
 
-    pub(super) fn deliver(&self, to: &Subject, answer: &Answer, source: Source, body: Bytes) -> Verdict {
+    pub(super) fn deliver(
+        &self,
+        to: &Subject,
+        answer: &Answer,
+        source: Source,
+        body: Bytes,
+    ) -> Verdict {
         to.product.count(answer.status, source, &self.metrics);
-        Verdict { status: answer.status, source, body }
+        Verdict {
+            status: answer.status,
+            source,
+            body,
+        }
     }
 
     pub(super) fn signed_body(
@@ -113,11 +138,19 @@ impl Licensing {
         source: Source,
     ) -> Result<Bytes, Refusal> {
         let unwritable = |error| Refusal::interrupted().because(error);
-        let (licensed, product, device) = (answer.status.is_yes(), &*to.product.name, to.device.as_str());
+        let (licensed, product, device) = (
+            answer.status.is_yes(),
+            &*to.product.name,
+            to.device.as_str(),
+        );
         let claims = Claims {
             iss: ISSUER.into(),
             // A stock verifier that checks its audience then cannot take a no for a yes.
-            aud: if licensed { product.into() } else { format!("denied:{product}").into() },
+            aud: if licensed {
+                product.into()
+            } else {
+                format!("denied:{product}").into()
+            },
             sub: device.into(),
             iat: to.now.seconds(),
             exp: answer.valid_until.seconds(),

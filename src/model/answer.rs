@@ -79,10 +79,21 @@ impl Details {
 
     /// The bytes of text that it holds.
     pub fn size(&self) -> usize {
-        let private = [&self.license_xml, &self.activation_code, &self.alternative_email];
-        let signatures = self.signatures.iter().flatten().flat_map(|(id, value)| [id, value]);
+        let private = [
+            &self.license_xml,
+            &self.activation_code,
+            &self.alternative_email,
+        ];
+        let signatures = self
+            .signatures
+            .iter()
+            .flatten()
+            .flat_map(|(id, value)| [id, value]);
         let plain = signatures.chain(&self.expiry).chain(&self.next);
-        let private = private.into_iter().flatten().map(|text| text.expose().len());
+        let private = private
+            .into_iter()
+            .flatten()
+            .map(|text| text.expose().len());
         private.chain(plain.map(String::len)).sum()
     }
 }

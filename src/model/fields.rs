@@ -37,13 +37,18 @@ impl Invalid {
 impl<'a> Fields<'a> {
     pub fn from_form(form: &'a str) -> Self {
         let pairs = form_urlencoded::parse(form.as_bytes());
-        Self(pairs.map(|(name, value)| (name, Value::Text(value))).collect())
+        Self(
+            pairs
+                .map(|(name, value)| (name, Value::Text(value)))
+                .collect(),
+        )
     }
 
     /// Adds a body's fields. The body itself says whether it is JSON or a form, since `curl -d`
     /// and `fetch` both mislabel JSON.
     pub fn add_body(&mut self, body: &[u8]) -> Result<(), Invalid> {
-        let body = text::decode(body).map_err(|fault| Invalid::body(format!("cannot be read: {fault}")))?;
+        let body = text::decode(body)
+            .map_err(|fault| Invalid::body(format!("cannot be read: {fault}")))?;
         let body = text::trim(&body);
         if body.starts_with('{') {
             let Object(members) = serde_json::from_str(body).map_err(|fault| {
@@ -62,7 +67,8 @@ impl<'a> Fields<'a> {
     }
 
     pub fn push(&mut self, name: &str, value: &str) {
-        self.0.push((name.to_owned().into(), Value::Text(value.to_owned().into())));
+        self.0
+            .push((name.to_owned().into(), Value::Text(value.to_owned().into())));
     }
 
     /// The field without the white space around it. Absent, null and empty are alike.
@@ -77,7 +83,10 @@ impl<'a> Fields<'a> {
                 continue;
             }
             if found.is_some_and(|earlier| earlier != value) {
-                return Err(Invalid::field(name, "is given twice, with different values"));
+                return Err(Invalid::field(
+                    name,
+                    "is given twice, with different values",
+                ));
             }
             found = Some(value);
         }
@@ -87,11 +96,14 @@ impl<'a> Fields<'a> {
     /// For a request in which a misspelt optional field would do harm.
     pub fn only(&self, names: &[&str]) -> Result<&Self, Invalid> {
         let is_known = self.0.iter().all(|(name, _)| names.contains(&&**name));
-        is_known.then_some(self).ok_or_else(|| Invalid::body(format!("may hold only: {}", names.join(", "))))
+        is_known
+            .then_some(self)
+            .ok_or_else(|| Invalid::body(format!("may hold only: {}", names.join(", "))))
     }
 
     pub fn required(&self, name: &str) -> Result<&str, Invalid> {
-        self.optional(name)?.ok_or_else(|| Invalid::field(name, "is required"))
+        self.optional(name)?
+            .ok_or_else(|| Invalid::field(name, "is required"))
     }
 
     /// Free text of at most `longest` characters, on one line.
@@ -113,7 +125,9 @@ impl<'a> Fields<'a> {
     pub fn choice<T: Named>(&self, name: &str) -> Result<Option<T>, Invalid> {
         let unknown = || Invalid::field(name, format!("must be one of: {}", T::choices()));
         let value = self.optional(name)?;
-        value.map(|value| T::from_name(&value.to_ascii_lowercase()).ok_or_else(unknown)).transpose()
+        value
+            .map(|value| T::from_name(&value.to_ascii_lowercase()).ok_or_else(unknown))
+            .transpose()
     }
 
     pub fn flag(&self, name: &str) -> Result<bool, Invalid> {

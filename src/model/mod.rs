@@ -14,7 +14,8 @@ pub use answer::{Answer, Details, Private, Status};
 pub use fields::{Fields, Invalid};
 pub use ledger::{Entry, EntryState, Operation, Payload};
 pub use records::{
-    Change, ChangeKind, Effect, Event, EventKind, Outcome, Override, PastEvent, Rule, StoredAnswer, Tally,
+    Change, ChangeKind, Effect, Event, EventKind, Outcome, Override, PastEvent, Rule, StoredAnswer,
+    Tally,
 };
 pub use time::Time;
 

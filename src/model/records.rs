@@ -50,7 +50,10 @@ pub struct Override {
 
 impl Override {
     pub fn rule(&self) -> Rule {
-        Rule { effect: self.effect, until: self.until }
+        Rule {
+            effect: self.effect,
+            until: self.until,
+        }
     }
 }
 
@@ -129,7 +132,12 @@ pub struct PastEvent {
 }
 
 impl Event {
-    pub fn admin(kind: EventKind, product: Option<&str>, device: Option<&DeviceId>, caller: Caller) -> Self {
+    pub fn admin(
+        kind: EventKind,
+        product: Option<&str>,
+        device: Option<&DeviceId>,
+        caller: Caller,
+    ) -> Self {
         Self {
             at: Time::now(),
             kind,

@@ -59,13 +59,19 @@ fn micros(duration: Duration) -> i64 {
 
 impl From<SystemTime> for Time {
     fn from(time: SystemTime) -> Self {
-        Self(micros(time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default()))
+        Self(micros(
+            time.duration_since(SystemTime::UNIX_EPOCH)
+                .unwrap_or_default(),
+        ))
     }
 }
 
 impl From<Time> for SystemTime {
     fn from(time: Time) -> Self {
-        Self::UNIX_EPOCH + time.min(Time(Timestamp::MAX.as_microsecond())).since(Time(0))
+        Self::UNIX_EPOCH
+            + time
+                .min(Time(Timestamp::MAX.as_microsecond()))
+                .since(Time(0))
     }
 }
 

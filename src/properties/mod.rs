@@ -10,7 +10,12 @@ use proptest::test_runner::RngSeed;
 
 /// Seeded, so that a failure repeats.
 pub fn config(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    }
 }
 
 /// Damage to a good input, which gets further into a parser than random bytes do.
@@ -19,8 +24,15 @@ struct Edits(Vec<(Index, usize, Option<u8>)>);
 
 fn edits() -> impl Strategy<Value = Edits> {
     let byte = prop_oneof![any::<u8>(), b' '..=b'~'];
-    prop::collection::vec((any::<Index>(), 0..3_usize, prop::option::weighted(0.8, byte)), 1..4)
-        .prop_map(Edits)
+    prop::collection::vec(
+        (
+            any::<Index>(),
+            0..3_usize,
+            prop::option::weighted(0.8, byte),
+        ),
+        1..4,
+    )
+    .prop_map(Edits)
 }
 
 impl Edits {

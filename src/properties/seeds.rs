@@ -9,7 +9,9 @@ use super::{config, edits};
 /// Runs `target` on each of its seeds, whole and then damaged.
 fn holds(name: &str, target: fn(&[u8])) {
     let folder = fs::read_dir(format!("{}/fuzz/seeds/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
-    let seeds: Vec<_> = folder.map(|file| fs::read(file.unwrap().path()).unwrap()).collect();
+    let seeds: Vec<_> = folder
+        .map(|file| fs::read(file.unwrap().path()).unwrap())
+        .collect();
     assert!(!seeds.is_empty());
     for seed in seeds {
         target(&seed);
@@ -26,4 +28,6 @@ macro_rules! seeds_hold {
     )*};
 }
 
-seeds_hold!(bundle, cydia, envelope, fields, forwarded, keys, rise, text, token);
+seeds_hold!(
+    bundle, cydia, envelope, fields, forwarded, keys, rise, text, token
+);

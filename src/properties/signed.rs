@@ -15,7 +15,11 @@ use crate::providers::rise::protocol::{Server, Terms};
 use crate::token::{BadToken, Claims, ISSUER, Tokens};
 
 fn tokens(seed: [u8; 32]) -> Tokens {
-    let der = [&b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20"[..], &seed].concat();
+    let der = [
+        &b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20"[..],
+        &seed,
+    ]
+    .concat();
     Tokens::new(vec![SigningKey::parse(&der).unwrap()]).unwrap()
 }
 

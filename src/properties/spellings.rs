@@ -17,7 +17,11 @@ const KEY: &str = include_str!("../../fuzz/seeds/keys/private.xml");
 
 /// As UTF-8 or UTF-16, with or without a byte-order mark.
 fn saved(text: &str, form: u8) -> Vec<u8> {
-    let text = if form & 1 == 0 { text.to_owned() } else { format!("\u{FEFF}{text}") };
+    let text = if form & 1 == 0 {
+        text.to_owned()
+    } else {
+        format!("\u{FEFF}{text}")
+    };
     match form / 2 {
         0 => text.into_bytes(),
         1 => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),

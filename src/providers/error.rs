@@ -36,8 +36,16 @@ pub struct StoreError {
 
 impl StoreError {
     pub fn new(failure: Failure, reason: impl Into<String>) -> Self {
-        let harmless = matches!(failure, Failure::Connect | Failure::Paused | Failure::OverBudget);
-        Self { failure, reason: reason.into(), retry_after: None, harmless }
+        let harmless = matches!(
+            failure,
+            Failure::Connect | Failure::Paused | Failure::OverBudget
+        );
+        Self {
+            failure,
+            reason: reason.into(),
+            retry_after: None,
+            harmless,
+        }
     }
 
     pub fn unverified(reason: impl Into<String>) -> Self {
@@ -46,19 +54,31 @@ impl StoreError {
 
     /// The store has told us that it refused the request.
     pub fn rejected(reason: impl Into<String>) -> Self {
-        Self { harmless: true, ..Self::new(Failure::Rejected, reason) }
+        Self {
+            harmless: true,
+            ..Self::new(Failure::Rejected, reason)
+        }
     }
 
     pub fn timeout(waited: Duration) -> Self {
-        Self::new(Failure::Timeout, format!("no reply within {}", humantime::format_duration(waited)))
+        Self::new(
+            Failure::Timeout,
+            format!("no reply within {}", humantime::format_duration(waited)),
+        )
     }
 
     pub fn wait(self, retry_after: Option<Duration>) -> Self {
-        Self { retry_after, ..self }
+        Self {
+            retry_after,
+            ..self
+        }
     }
 
     /// Whether the store could not be reached. No caller's input can cause that.
     pub fn is_outage(&self) -> bool {
-        matches!(self.failure, Failure::Connect | Failure::Reset | Failure::Timeout | Failure::Gateway)
+        matches!(
+            self.failure,
+            Failure::Connect | Failure::Reset | Failure::Timeout | Failure::Gateway
+        )
     }
 }

@@ -69,7 +69,9 @@ impl Guard {
             name: provider.name().to_owned(),
             kind: kind.name,
             timeout: Self::read_timeout(provider),
-            max_rate: provider.optional::<Limit>("max_rate").map_or(kind.max_rate, |limit| limit.0),
+            max_rate: provider
+                .optional::<Limit>("max_rate")
+                .map_or(kind.max_rate, |limit| limit.0),
             slots: Semaphore::new((max_concurrent as usize).min(Semaphore::MAX_PERMITS)),
             state: Mutex::new(State {
                 outages: 0,
@@ -84,7 +86,9 @@ impl Guard {
     }
 
     pub(super) fn read_timeout(provider: &Section) -> Duration {
-        provider.timeout("timeout").unwrap_or(Duration::from_secs(5))
+        provider
+            .timeout("timeout")
+            .unwrap_or(Duration::from_secs(5))
     }
 
     pub fn health(&self) -> Health {
@@ -109,21 +113,36 @@ impl Guard {
                 Err(error) => error,
                 verified => return verified,
             };
-            let Some(pause) = self.pause_before_retry(&error, priority, deadline) else { return Err(error) };
+            let Some(pause) = self.pause_before_retry(&error, priority, deadline) else {
+                return Err(error);
+            };
             sleep(pause).await;
             attempt().await
         };
-        let result = timeout_at(deadline.into(), attempts).await.unwrap_or_else(|_| {
-            // A call that spent most of its time in our own queue says nothing about the store.
-            Err(if began - asked > self.timeout / 2 { crowded() } else { StoreError::timeout(self.timeout) })
-        });
+        let result = timeout_at(deadline.into(), attempts)
+            .await
+            .unwrap_or_else(|_| {
+                // A call that spent most of its time in our own queue says nothing about the store.
+                Err(if began - asked > self.timeout / 2 {
+                    crowded()
+                } else {
+                    StoreError::timeout(self.timeout)
+                })
+            });
         self.record(began, result.as_ref().err());
         result
     }
 
     /// Waits for leave to call, until `deadline` at most.
-    pub async fn admit(&self, priority: Priority, deadline: Instant) -> Result<Admission<'_>, StoreError> {
-        let admitted = self.state.lock().admit(self.max_rate, priority, Instant::now());
+    pub async fn admit(
+        &self,
+        priority: Priority,
+        deadline: Instant,
+    ) -> Result<Admission<'_>, StoreError> {
+        let admitted = self
+            .state
+            .lock()
+            .admit(self.max_rate, priority, Instant::now());
         let slot = match (admitted, self.slots.try_acquire()) {
             (Err(error), _) => Err(error),
             (Ok(()), Ok(slot)) => Ok(slot),
@@ -134,7 +153,10 @@ impl Guard {
                 .ok_or_else(crowded),
         };
         let slot = slot.inspect_err(|error| self.metrics.count_failure(error.failure.name()))?;
-        Ok(Admission { guard: self, _slot: slot })
+        Ok(Admission {
+            guard: self,
+            _slot: slot,
+        })
     }
 
     fn pause_before_retry(
@@ -151,7 +173,8 @@ impl Guard {
         let pause = error.retry_after.unwrap_or_default().min(LONGEST_PAUSE) + jitter;
         let mut state = self.state.lock();
         state.pause(error, now);
-        let worthwhile = pause < deadline.saturating_duration_since(now) / 2 && !state.health.breaker_open;
+        let worthwhile =
+            pause < deadline.saturating_duration_since(now) / 2 && !state.health.breaker_open;
         (worthwhile && state.spend(self.max_rate, priority, now).is_ok()).then_some(pause)
     }
 
@@ -161,10 +184,15 @@ impl Guard {
         if let Some(error) = error {
             self.metrics.count_failure(error.failure.name());
         }
-        let Some(open) = self.state.lock().record(error, now) else { return };
+        let Some(open) = self.state.lock().record(error, now) else {
+            return;
+        };
         self.metrics.breaker_open.set(open.into());
         if open {
-            tracing::error!(provider = self.name, "the store cannot be reached; its calls now fail at once");
+            tracing::error!(
+                provider = self.name,
+                "the store cannot be reached; its calls now fail at once"
+            );
         } else {
             tracing::info!(provider = self.name, "the store is answering again");
         }
@@ -173,30 +201,50 @@ impl Guard {
 
 impl Admission<'_> {
     /// Makes a call that changes the store's state: once, and outlasting the device's wait.
-    pub async fn change<T>(self, call: impl Future<Output = Result<T, StoreError>>) -> Result<T, StoreError> {
+    pub async fn change<T>(
+        self,
+        call: impl Future<Output = Result<T, StoreError>>,
+    ) -> Result<T, StoreError> {
         let (began, longest) = (Instant::now(), LONGEST_CHANGE.max(self.guard.timeout));
-        let result = timeout(longest, call).await.unwrap_or_else(|_| Err(StoreError::timeout(longest)));
+        let result = timeout(longest, call)
+            .await
+            .unwrap_or_else(|_| Err(StoreError::timeout(longest)));
         self.guard.record(began, result.as_ref().err());
         result
     }
 }
 
 impl State {
-    fn admit(&mut self, rate: Option<Rate>, priority: Priority, now: Instant) -> Result<(), StoreError> {
-        let paused = |why, until: Instant| StoreError::new(Failure::Paused, why).wait(Some(until - now));
+    fn admit(
+        &mut self,
+        rate: Option<Rate>,
+        priority: Priority,
+        now: Instant,
+    ) -> Result<(), StoreError> {
+        let paused =
+            |why, until: Instant| StoreError::new(Failure::Paused, why).wait(Some(until - now));
         if now < self.paused_until {
             return Err(paused("the store asked us to wait", self.paused_until));
         }
         if self.health.breaker_open && now < self.next_probe {
-            return Err(paused("the store has not been reachable, and is probed every 2 s", self.next_probe));
+            return Err(paused(
+                "the store has not been reachable, and is probed every 2 s",
+                self.next_probe,
+            ));
         }
-        let spent = |wait| StoreError::new(Failure::OverBudget, "`max_rate` is used up").wait(Some(wait));
+        let spent =
+            |wait| StoreError::new(Failure::OverBudget, "`max_rate` is used up").wait(Some(wait));
         self.spend(rate, priority, now).map_err(spent)?;
         self.next_probe = now + PROBE_EVERY;
         Ok(())
     }
 
-    fn spend(&mut self, rate: Option<Rate>, priority: Priority, now: Instant) -> Result<(), Duration> {
+    fn spend(
+        &mut self,
+        rate: Option<Rate>,
+        priority: Priority,
+        now: Instant,
+    ) -> Result<(), Duration> {
         let Some(rate) = rate else { return Ok(()) };
         let mut others = self.others;
         if priority == Priority::Other {
@@ -223,8 +271,11 @@ impl State {
             }
             None => self.health.last_verdict = Some(Time::now()),
         }
-        self.outages =
-            if error.is_some_and(StoreError::is_outage) { self.outages.saturating_add(1) } else { 0 };
+        self.outages = if error.is_some_and(StoreError::is_outage) {
+            self.outages.saturating_add(1)
+        } else {
+            0
+        };
         let open = self.outages >= OUTAGES_TO_OPEN;
         if open == self.health.breaker_open {
             return None;
@@ -236,5 +287,8 @@ impl State {
 }
 
 fn crowded() -> StoreError {
-    StoreError::new(Failure::OverBudget, "`max_concurrent` calls are already waiting for the store")
+    StoreError::new(
+        Failure::OverBudget,
+        "`max_concurrent` calls are already waiting for the store",
+    )
 }

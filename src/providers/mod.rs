@@ -96,7 +96,12 @@ pub struct Question {
 
 impl Question {
     pub fn about(device: DeviceId) -> Self {
-        Self { device, qualifier: None, email: None, session: None }
+        Self {
+            device,
+            qualifier: None,
+            email: None,
+            session: None,
+        }
     }
 }
 
@@ -118,7 +123,12 @@ pub struct Statement {
 
 impl Verified {
     fn new(status: Status, reason: Option<String>) -> Self {
-        Self(Statement { status, expiry: None, details: Details::default(), reason })
+        Self(Statement {
+            status,
+            expiry: None,
+            details: Details::default(),
+            reason,
+        })
     }
 
     pub fn into_statement(self) -> Statement {
@@ -143,7 +153,9 @@ pub type Finding = Result<String, String>;
 
 /// An id without the braces that Windows puts around it.
 fn unbraced(id: &str) -> &str {
-    id.strip_prefix('{').and_then(|id| id.strip_suffix('}')).unwrap_or(id)
+    id.strip_prefix('{')
+        .and_then(|id| id.strip_suffix('}'))
+        .unwrap_or(id)
 }
 
 #[cfg(test)]

@@ -19,7 +19,9 @@ impl Offer {
         client: IpAddr,
         priority: Priority,
     ) -> Result<Verified, StoreError> {
-        self.guard.check(priority, || self.listing.check(question, client)).await
+        self.guard
+            .check(priority, || self.listing.check(question, client))
+            .await
     }
 }
 
@@ -32,8 +34,10 @@ pub struct Offers {
 
 impl Offers {
     pub fn read(providers: &[Section], products: &[Section], metrics: &Metrics) -> Self {
-        let mut groups: BTreeMap<&str, Vec<Section>> =
-            providers.iter().map(|provider| (provider.name(), Vec::new())).collect();
+        let mut groups: BTreeMap<&str, Vec<Section>> = providers
+            .iter()
+            .map(|provider| (provider.name(), Vec::new()))
+            .collect();
         for product in products {
             let name = product.required::<String>("provider");
             if let Some(group) = name.as_deref().and_then(|name| groups.get_mut(name)) {
@@ -42,13 +46,20 @@ impl Offers {
             }
             if name.is_some() {
                 let known: Vec<_> = groups.keys().copied().collect();
-                product.fault("provider", format!("must name one of the providers: [{}]", known.join(", ")));
+                product.fault(
+                    "provider",
+                    format!("must name one of the providers: [{}]", known.join(", ")),
+                );
             }
             product.skip();
         }
         let mut offers = Self::default();
         for provider in providers {
-            offers.add(provider, &groups.remove(provider.name()).unwrap_or_default(), metrics);
+            offers.add(
+                provider,
+                &groups.remove(provider.name()).unwrap_or_default(),
+                metrics,
+            );
         }
         offers
     }
@@ -65,7 +76,13 @@ impl Offers {
         let guard = Arc::new(Guard::read(provider, kind, metrics));
         let listings = (kind.read)(provider, products).unwrap_or_default();
         for (product, listing) in products.iter().zip(listings) {
-            self.by_product.insert(product.name().to_owned(), Offer { guard: guard.clone(), listing });
+            self.by_product.insert(
+                product.name().to_owned(),
+                Offer {
+                    guard: guard.clone(),
+                    listing,
+                },
+            );
         }
         self.guards.push(guard);
     }
@@ -74,6 +91,11 @@ impl Offers {
 fn kind(provider: &Section) -> Option<&'static Kind> {
     let name: String = provider.required("kind")?;
     let names: Vec<_> = KINDS.iter().map(|kind| kind.name).collect();
-    let kind = KINDS.iter().find(|kind| kind.name.eq_ignore_ascii_case(&name));
-    provider.check("kind", kind.ok_or(format!("must be one of: {}", names.join(", "))))
+    let kind = KINDS
+        .iter()
+        .find(|kind| kind.name.eq_ignore_ascii_case(&name));
+    provider.check(
+        "kind",
+        kind.ok_or(format!("must be one of: {}", names.join(", "))),
+    )
 }

@@ -56,34 +56,56 @@ pub struct Upload {
 impl Transport {
     /// Reads `url`, `allow_http`, `proxy` and `ca_file`.
     pub fn read(section: &Section, default_url: &str, trust: Trust) -> Option<Self> {
-        let url = section.optional::<Url>("url").or_else(|| Url::parse(default_url).ok())?;
+        let url = section
+            .optional::<Url>("url")
+            .or_else(|| Url::parse(default_url).ok())?;
         let allow_http = section.optional("allow_http").unwrap_or(false);
-        if trust != Trust::Signature && url.scheme() == "http" && !allow_http && !is_loopback(&url) {
+        if trust != Trust::Signature && url.scheme() == "http" && !allow_http && !is_loopback(&url)
+        {
             section.fault(
                 "url",
                 "must be https, since only TLS protects the replies; or set `allow_http = true`",
             );
         }
         let proxy_url = section.secret("proxy").and_then(|proxy| {
-            let url =
-                Url::parse(proxy.expose_secret()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-            section.check("proxy", url.ok_or("must be a URL that starts with http:// or https://"))
+            let url = Url::parse(proxy.expose_secret())
+                .ok()
+                .filter(|url| matches!(url.scheme(), "http" | "https"));
+            section.check(
+                "proxy",
+                url.ok_or("must be a URL that starts with http:// or https://"),
+            )
         });
         let roots = section.file("ca_file").and_then(|pem| {
-            let pem = text::decode(pem.expose_secret()).unwrap_or_default().replace('\r', "\n");
-            let roots = Certificate::from_pem_bundle(pem.as_bytes()).ok().filter(|roots| !roots.is_empty());
+            let pem = text::decode(pem.expose_secret())
+                .unwrap_or_default()
+                .replace('\r', "\n");
+            let roots = Certificate::from_pem_bundle(pem.as_bytes())
+                .ok()
+                .filter(|roots| !roots.is_empty());
             section.check("ca_file", roots.ok_or("must hold certificates in PEM"))
         });
-        let any_https = proxy_url.iter().chain([&url]).any(|url| url.scheme() == "https");
+        let any_https = proxy_url
+            .iter()
+            .chain([&url])
+            .any(|url| url.scheme() == "https");
         let options = Options {
             uses_tls: any_https || trust == Trust::TlsElsewhereToo,
             proxy: proxy_url.and_then(|url| Proxy::all(url).ok()),
             roots: roots.unwrap_or_default(),
         };
         let pooled = options.client(usize::MAX).map_err(|error| {
-            format!("TLS cannot be set up ({}); install CA certificates or set `ca_file`", cause(error))
+            format!(
+                "TLS cannot be set up ({}); install CA certificates or set `ca_file`",
+                cause(error)
+            )
         });
-        Some(Self { pooled: section.check("url", pooled)?, url, options, unpooled: OnceLock::new() })
+        Some(Self {
+            pooled: section.check("url", pooled)?,
+            url,
+            options,
+            unpooled: OnceLock::new(),
+        })
     }
 
     /// `path`, which starts with a slash, below the store's URL.
@@ -103,7 +125,12 @@ impl Transport {
         send(self.pooled.get(url)).await
     }
 
-    pub async fn post(&self, url: Url, headers: &[(&str, &str)], body: String) -> Result<Reply, StoreError> {
+    pub async fn post(
+        &self,
+        url: Url,
+        headers: &[(&str, &str)],
+        body: String,
+    ) -> Result<Reply, StoreError> {
         send(post(&self.pooled, url, headers, body)).await
     }
 
@@ -115,22 +142,33 @@ impl Transport {
         headers: &[(&str, &str)],
         body: String,
     ) -> Result<Reply, StoreError> {
-        let client =
-            self.unpooled.get_or_init(|| self.options.client(0).unwrap_or_else(|_| self.pooled.clone()));
+        let client = self.unpooled.get_or_init(|| {
+            self.options
+                .client(0)
+                .unwrap_or_else(|_| self.pooled.clone())
+        });
         send(post(client, url, headers, body)).await
     }
 
     pub async fn upload(&self, url: Url, upload: Upload) -> Result<Reply, StoreError> {
-        let part =
-            multipart::Part::stream_with_length(upload.file, upload.length).file_name(upload.file_name);
+        let part = multipart::Part::stream_with_length(upload.file, upload.length)
+            .file_name(upload.file_name);
         let part = part.mime_str(upload.content_type).map_err(failed)?;
-        send(self.pooled.post(url).multipart(multipart::Form::new().part(upload.field, part))).await
+        send(
+            self.pooled
+                .post(url)
+                .multipart(multipart::Form::new().part(upload.field, part)),
+        )
+        .await
     }
 
     /// For `doctor`: whether `url` answers, and how many seconds its clock is ahead of ours.
     pub async fn probe(&self, url: Url) -> Result<Option<i64>, String> {
         let advice = |error| {
-            format!("{} cannot be used ({error}); check `url`, `proxy`, `ca_file` and the network", self.url)
+            format!(
+                "{} cannot be used ({error}); check `url`, `proxy`, `ca_file` and the network",
+                self.url
+            )
         };
         let reply = self.get(url).await.map_err(advice)?;
         match reply.status() {
@@ -147,11 +185,14 @@ impl Transport {
         };
         let clock = offset.map(|offset| match offset.unsigned_abs() {
             seconds if seconds <= tolerance => Ok(format!("the clocks agree to {seconds} s")),
-            seconds => {
-                Err(format!("this machine's clock is {seconds} s off the store's; set the clock by NTP"))
-            }
+            seconds => Err(format!(
+                "this machine's clock is {seconds} s off the store's; set the clock by NTP"
+            )),
         });
-        [Ok(format!("{} answers", self.url))].into_iter().chain(clock).collect()
+        [Ok(format!("{} answers", self.url))]
+            .into_iter()
+            .chain(clock)
+            .collect()
     }
 }
 
@@ -166,7 +207,10 @@ impl Options {
                 .connect_timeout(Duration::from_secs(20))
                 .pool_idle_timeout(Duration::from_secs(30))
                 .pool_max_idle_per_host(idle_connections);
-            self.proxy.iter().cloned().fold(builder, reqwest::ClientBuilder::proxy)
+            self.proxy
+                .iter()
+                .cloned()
+                .fold(builder, reqwest::ClientBuilder::proxy)
         };
         // Loading the system's roots takes time, and fails in an image that has none.
         if self.uses_tls {
@@ -201,13 +245,24 @@ impl Reply {
             400.. => Failure::Rejected,
             _ => Failure::Unverified,
         };
-        let retry_after = self.retry_after().filter(|_| matches!(self.status(), 429 | 503));
-        StoreError::new(failure, format!("the store answered HTTP {}", self.status())).wait(retry_after)
+        let retry_after = self
+            .retry_after()
+            .filter(|_| matches!(self.status(), 429 | 503));
+        StoreError::new(
+            failure,
+            format!("the store answered HTTP {}", self.status()),
+        )
+        .wait(retry_after)
     }
 
     pub fn retry_after(&self) -> Option<Duration> {
         let value = self.header(RETRY_AFTER.as_str())?.trim();
-        let as_date = || httpdate::parse_http_date(value).ok()?.duration_since(SystemTime::now()).ok();
+        let as_date = || {
+            httpdate::parse_http_date(value)
+                .ok()?
+                .duration_since(SystemTime::now())
+                .ok()
+        };
         value.parse().ok().map(Duration::from_secs).or_else(as_date)
     }
 
@@ -236,8 +291,13 @@ impl Reply {
 }
 
 fn post(client: &Client, url: Url, headers: &[(&str, &str)], body: String) -> RequestBuilder {
-    let request = client.post(url).header("content-length", body.len()).body(body);
-    headers.iter().fold(request, |request, (name, value)| request.header(*name, *value))
+    let request = client
+        .post(url)
+        .header("content-length", body.len())
+        .body(body);
+    headers.iter().fold(request, |request, (name, value)| {
+        request.header(*name, *value)
+    })
 }
 
 async fn send(request: RequestBuilder) -> Result<Reply, StoreError> {
@@ -248,16 +308,24 @@ async fn send(request: RequestBuilder) -> Result<Reply, StoreError> {
 
 fn failed(error: reqwest::Error) -> StoreError {
     if error.is_connect() || error.is_builder() {
-        StoreError::new(Failure::Connect, format!("cannot connect: {}", cause(error)))
+        StoreError::new(
+            Failure::Connect,
+            format!("cannot connect: {}", cause(error)),
+        )
     } else {
-        StoreError::new(Failure::Reset, format!("the connection failed: {}", cause(error)))
+        StoreError::new(
+            Failure::Reset,
+            format!("the connection failed: {}", cause(error)),
+        )
     }
 }
 
 /// The innermost cause, which is the one that says what happened.
 fn cause(error: reqwest::Error) -> String {
     let error = error.without_url();
-    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
+    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| {
+        error.source()
+    });
     text::quote(&causes.last().unwrap_or(&error).to_string(), &[])
 }
 

@@ -49,17 +49,28 @@ pub fn routes(stores: &[Arc<dyn Store>]) -> Router {
         let path = format!("/control/{}", store.name());
         router = router.route(&path, get(report).with_state(store.clone()));
         for (name, action) in ACTIONS {
-            router = router.route(&format!("{path}/{name}"), post(act).with_state((store.clone(), action)));
+            router = router.route(
+                &format!("{path}/{name}"),
+                post(act).with_state((store.clone(), action)),
+            );
         }
     }
     router
 }
 
-async fn act(State((store, action)): State<(Arc<dyn Store>, Action)>, request: Request) -> Response {
+async fn act(
+    State((store, action)): State<(Arc<dyn Store>, Action)>,
+    request: Request,
+) -> Response {
     let (head, body) = request.into_parts();
-    let body = to_bytes(body, LARGEST_BODY).await.map_err(|_| Invalid::body("must be at most 16 KiB"));
+    let body = to_bytes(body, LARGEST_BODY)
+        .await
+        .map_err(|_| Invalid::body("must be at most 16 KiB"));
     let mut fields = Fields::from_form(head.uri.query().unwrap_or_default());
-    match body.and_then(|body| fields.add_body(&body)).and_then(|()| action(&*store, &fields)) {
+    match body
+        .and_then(|body| fields.add_body(&body))
+        .and_then(|()| action(&*store, &fields))
+    {
         Ok(reply) => Json(reply).into_response(),
         Err(invalid) => refuse(StatusCode::BAD_REQUEST, &invalid.to_string()),
     }
@@ -68,7 +79,10 @@ async fn act(State((store, action)): State<(Arc<dyn Store>, Action)>, request: R
 fn fault(store: &dyn Store, fields: &Fields) -> Outcome {
     let plan = Plan::read(fields)?;
     if !store.has_fault(plan.fault) {
-        return Err(Invalid::field("fault", format!("is not one that {} has", store.name())));
+        return Err(Invalid::field(
+            "fault",
+            format!("is not one that {} has", store.name()),
+        ));
     }
     store.wire().plan(plan);
     Ok(json!({ "fault": plan.fault.name(), "times": plan.times }))
@@ -94,18 +108,26 @@ fn refuse(status: StatusCode, error: &str) -> Response {
 
 /// A field that is written as it would be in the settings.
 pub fn setting<T: Setting>(fields: &Fields, name: &str) -> Result<Option<T>, Invalid> {
-    fields.optional(name)?.map(T::parse).transpose().map_err(|expected| Invalid::field(name, expected))
+    fields
+        .optional(name)?
+        .map(T::parse)
+        .transpose()
+        .map_err(|expected| Invalid::field(name, expected))
 }
 
 /// The store's own word for a standing.
 pub fn state<'a>(fields: &'a Fields) -> Result<&'a str, Invalid> {
-    fields.line("state", 64)?.ok_or_else(|| Invalid::field("state", "is required"))
+    fields
+        .line("state", 64)?
+        .ok_or_else(|| Invalid::field("state", "is required"))
 }
 
 /// Words for the store to put in its replies. Line breaks are kept, as a real store might send them.
 pub fn message(fields: &Fields) -> Result<Option<String>, Invalid> {
     match fields.optional("message")? {
-        Some(message) if message.len() > 4096 => Err(Invalid::field("message", "must be at most 4 KiB")),
+        Some(message) if message.len() > 4096 => {
+            Err(Invalid::field("message", "must be at most 4 KiB"))
+        }
         message => Ok(message.map(str::to_owned)),
     }
 }
@@ -115,5 +137,7 @@ pub fn room(records: usize) -> Result<(), Invalid> {
     if records < MOST_RECORDS {
         return Ok(());
     }
-    Err(Invalid::body(format!("would take the store past {MOST_RECORDS} records; POST /control/reset first")))
+    Err(Invalid::body(format!(
+        "would take the store past {MOST_RECORDS} records; POST /control/reset first"
+    )))
 }

@@ -34,7 +34,11 @@ const CLOCK_TOLERANCE: u64 = 180;
 
 pub fn open() -> Opened {
     let key = Hmac::new_from_slice(SECRET.as_bytes()).map_err(|error| error.to_string())?;
-    Ok(Arc::new(Cydia { key, wire: Wire::default(), records: Mutex::new(Records::new()) }))
+    Ok(Arc::new(Cydia {
+        key,
+        wire: Wire::default(),
+        records: Mutex::new(Records::new()),
+    }))
 }
 
 struct Cydia {
@@ -57,7 +61,11 @@ struct Payment {
 
 async fn check(State(cydia): State<Arc<Cydia>>, uri: Uri) -> Response {
     let request = wire::query(&uri);
-    let call = if uri.query().is_some() { cydia.wire.call(&request) } else { cydia.wire.probe() };
+    let call = if uri.query().is_some() {
+        cydia.wire.call(&request)
+    } else {
+        cydia.wire.probe()
+    };
     if let Some(reply) = call.instead(&uri) {
         return reply;
     }
@@ -66,7 +74,10 @@ async fn check(State(cydia): State<Arc<Cydia>>, uri: Uri) -> Response {
     let body = match call.fault() {
         Fault::Forged => paid(nonce, "reversed").replace("state=reversed", "state=completed"),
         Fault::Unsigned => form(&[("nonce", nonce), ("state", "completed")]),
-        Fault::Replayed => cydia.wire.replay(&request).unwrap_or_else(|| paid("earlier", "completed")),
+        Fault::Replayed => cydia
+            .wire
+            .replay(&request)
+            .unwrap_or_else(|| paid("earlier", "completed")),
         _ => match cydia.answer(&uri, &request, call.now) {
             Ok(body) => {
                 cydia.wire.remember(request, &body);
@@ -75,22 +86,29 @@ async fn check(State(cydia): State<Arc<Cydia>>, uri: Uri) -> Response {
             Err(error) => error,
         },
     };
-    call.send_text("application/x-www-form-urlencoded", body).await
+    call.send_text("application/x-www-form-urlencoded", body)
+        .await
 }
 
 impl Cydia {
     /// The reply's body: an answer, or an error.
     fn answer(&self, uri: &Uri, request: &Value, now: Time) -> Result<String, String> {
         // Until it knows the vendor, the store has no key to sign with.
-        check_vendor(request).map_err(|message| form(&[("message", message), ("state", "error")]))?;
-        let (nonce, payment) =
-            self.look_up(uri, request, now).map_err(|error| self.signed(&[("error", error)]))?;
+        check_vendor(request)
+            .map_err(|message| form(&[("message", message), ("state", "error")]))?;
+        let (nonce, payment) = self
+            .look_up(uri, request, now)
+            .map_err(|error| self.signed(&[("error", error)]))?;
         let mut reply = vec![("nonce", nonce)];
         if let Some(Payment { state, message }) = &payment {
             reply.push(("state", state));
             reply.extend(message.as_deref().map(|message| ("message", message)));
             if state != "error" {
-                reply.extend([("payment", "11"), ("provider", "Amazon"), ("status", "Success")]);
+                reply.extend([
+                    ("payment", "11"),
+                    ("provider", "Amazon"),
+                    ("status", "Success"),
+                ]);
             }
         }
         Ok(self.signed(&reply))
@@ -117,13 +135,17 @@ impl Cydia {
         if !matches!(get("mode"), Some("local" | "recursive")) {
             return Err("invalid mode");
         }
-        let pairs: Vec<_> = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes()).collect();
+        let pairs: Vec<_> =
+            form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes()).collect();
         let signed = pairs.iter().map(|(name, value)| (&**name, &**value));
         let signed: Vec<_> = signed.filter(|(name, _)| *name != "signature").collect();
         if get("signature").ok_or("missing signature")? != self.signature(&form(&signed)) {
             return Err("invalid signature");
         }
-        if !timestamp.parse().is_ok_and(|theirs| now.seconds().abs_diff(theirs) <= CLOCK_TOLERANCE) {
+        if !timestamp
+            .parse()
+            .is_ok_and(|theirs| now.seconds().abs_diff(theirs) <= CLOCK_TOLERANCE)
+        {
             return Err("invalid timestamp");
         }
         let prefix = match (get("hash"), get("prefix")) {
@@ -153,15 +175,25 @@ impl Cydia {
 
     fn record(&self, fields: &Fields, state: &str) -> Outcome {
         let device = fields.required("device")?.to_ascii_lowercase();
-        if device.len() > 40 || !device.bytes().all(|byte| byte.is_ascii_hexdigit() || byte == b'-') {
+        if device.len() > 40
+            || !device
+                .bytes()
+                .all(|byte| byte.is_ascii_hexdigit() || byte == b'-')
+        {
             return Err(Invalid::field("device", "must be a UDID or its MD5 digest"));
         }
         let name = fields.optional("package")?.unwrap_or(WMARK);
         let Some((package, _)) = CATALOGUE.into_iter().find(|(package, _)| *package == name) else {
             let packages = CATALOGUE.map(|(package, _)| package).join(", ");
-            return Err(Invalid::field("package", format!("must be one of: {packages}")));
+            return Err(Invalid::field(
+                "package",
+                format!("must be one of: {packages}"),
+            ));
         };
-        let payment = Payment { state: state.to_owned(), message: control::message(fields)? };
+        let payment = Payment {
+            state: state.to_owned(),
+            message: control::message(fields)?,
+        };
         let reply = json!({ "device": device, "package": package, "state": state });
         let (payments, key) = (&mut self.records.lock().payments, (package, device));
         if payments.remove(&key).is_none() {
@@ -178,24 +210,46 @@ impl Records {
     fn new() -> Self {
         let payment = |state: &str| Payment {
             state: state.to_owned(),
-            message: (state == "error").then(|| "the payment provider cannot be reached".to_owned()),
+            message: (state == "error")
+                .then(|| "the payment provider cannot be reached".to_owned()),
         };
         let mut payments = BTreeMap::from([((WMARK, OWNER.to_owned()), payment("completed"))]);
-        for (digit, state) in [("1", "pending"), ("2", "failed"), ("3", "reversed"), ("4", "error")] {
-            payments.extend(CATALOGUE.map(|(package, _)| ((package, digit.repeat(40)), payment(state))));
+        for (digit, state) in [
+            ("1", "pending"),
+            ("2", "failed"),
+            ("3", "reversed"),
+            ("4", "error"),
+        ] {
+            payments.extend(
+                CATALOGUE.map(|(package, _)| ((package, digit.repeat(40)), payment(state))),
+            );
         }
-        Self { payments, nonces: Recent::default() }
+        Self {
+            payments,
+            nonces: Recent::default(),
+        }
     }
 
     /// With a `prefix`, `device` is a digest.
-    fn payment(&self, package: &'static str, device: &str, prefix: Option<&str>) -> Option<Payment> {
+    fn payment(
+        &self,
+        package: &'static str,
+        device: &str,
+        prefix: Option<&str>,
+    ) -> Option<Payment> {
         let by_digest = || {
             let prefix = prefix?;
             let matches = |udid| hex::encode(Md5::digest(format!("{prefix}{udid}"))) == device;
-            let found = self.payments.iter().find(|((sold, udid), _)| *sold == package && matches(udid));
+            let found = self
+                .payments
+                .iter()
+                .find(|((sold, udid), _)| *sold == package && matches(udid));
             found.map(|(_, payment)| payment)
         };
-        self.payments.get(&(package, device.to_owned())).or_else(by_digest).cloned()
+        self.payments
+            .get(&(package, device.to_owned()))
+            .or_else(by_digest)
+            .cloned()
     }
 }
 
@@ -205,7 +259,9 @@ impl Store for Cydia {
     }
 
     fn routes(self: Arc<Self>) -> Router {
-        Router::new().route("/cydia/api/check", get(check)).with_state(self)
+        Router::new()
+            .route("/cydia/api/check", get(check))
+            .with_state(self)
     }
 
     fn wire(&self) -> &Wire {
@@ -244,7 +300,9 @@ fn form(fields: &[(&str, &str)]) -> String {
         text.bytes().fold(String::new(), |mut escaped, byte| {
             match byte {
                 b' ' => escaped.push('+'),
-                b'-' | b'.' | b'_' | b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' => escaped.push(byte.into()),
+                b'-' | b'.' | b'_' | b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' => {
+                    escaped.push(byte.into())
+                }
                 _ => _ = write!(escaped, "%{byte:02X}"),
             }
             escaped
@@ -252,7 +310,9 @@ fn form(fields: &[(&str, &str)]) -> String {
     };
     let mut fields = fields.to_vec();
     fields.sort_unstable();
-    let pairs: Vec<_> =
-        fields.iter().map(|(name, value)| format!("{}={}", escape(name), escape(value))).collect();
+    let pairs: Vec<_> = fields
+        .iter()
+        .map(|(name, value)| format!("{}={}", escape(name), escape(value)))
+        .collect();
     pairs.join("&")
 }

@@ -52,13 +52,24 @@ pub struct Plan {
 
 impl Default for Plan {
     fn default() -> Self {
-        Self { fault: Fault::None, times: None, delay: None, retry_after: None, skew: 0 }
+        Self {
+            fault: Fault::None,
+            times: None,
+            delay: None,
+            retry_after: None,
+            skew: 0,
+        }
     }
 }
 
 impl Plan {
     pub fn read(fields: &Fields) -> Result<Self, Invalid> {
-        let missing = || Invalid::field("fault", format!("is required, and is one of: {}", Fault::choices()));
+        let missing = || {
+            Invalid::field(
+                "fault",
+                format!("is required, and is one of: {}", Fault::choices()),
+            )
+        };
         let fault = fields.choice("fault")?.ok_or_else(missing)?;
         let skew = seconds(fields, "skew", -TEN_YEARS)?.unwrap_or(600);
         Ok(Self {
@@ -74,10 +85,19 @@ impl Plan {
     pub fn instead(&self, uri: &Uri, request: &[u8]) -> Option<Response> {
         let wait = AppendHeaders(self.retry_after.map(|seconds| (RETRY_AFTER, seconds)));
         Some(match self.fault {
-            Fault::Down => (StatusCode::SERVICE_UNAVAILABLE, wait, "down for maintenance").into_response(),
-            Fault::Throttled => (StatusCode::TOO_MANY_REQUESTS, wait, "too many requests").into_response(),
+            Fault::Down => (
+                StatusCode::SERVICE_UNAVAILABLE,
+                wait,
+                "down for maintenance",
+            )
+                .into_response(),
+            Fault::Throttled => {
+                (StatusCode::TOO_MANY_REQUESTS, wait, "too many requests").into_response()
+            }
             Fault::Reset => hang_up(),
-            Fault::Garbage => Html("<!doctype html><h1>Sign in to use this network</h1>").into_response(),
+            Fault::Garbage => {
+                Html("<!doctype html><h1>Sign in to use this network</h1>").into_response()
+            }
             Fault::Reflected => request.to_vec().into_response(),
             // It leads back here, so a client that follows it shows in the count of calls.
             Fault::Redirect => (StatusCode::FOUND, [(LOCATION, uri.to_string())]).into_response(),
@@ -98,26 +118,44 @@ impl Plan {
                 let filler = stream::repeat(Bytes::from(vec![b' '; 64 << 10]));
                 reply.map(|_| Body::from_stream(filler.map(io::Result::Ok)))
             }
-            Fault::Drip => reply.map(|body| drip(body, self.delay.unwrap_or(Duration::from_secs(1)))),
+            Fault::Drip => {
+                reply.map(|body| drip(body, self.delay.unwrap_or(Duration::from_secs(1))))
+            }
             _ => reply,
         }
     }
 }
 
 fn seconds(fields: &Fields, name: &str, least: i64) -> Result<Option<i64>, Invalid> {
-    let parse = |text: &str| text.parse().ok().filter(|seconds| (least..=TEN_YEARS).contains(seconds));
-    let expected = || Invalid::field(name, format!("must be whole seconds, from {least} to {TEN_YEARS}"));
-    fields.optional(name)?.map(|text| parse(text).ok_or_else(expected)).transpose()
+    let parse = |text: &str| {
+        text.parse()
+            .ok()
+            .filter(|seconds| (least..=TEN_YEARS).contains(seconds))
+    };
+    let expected = || {
+        Invalid::field(
+            name,
+            format!("must be whole seconds, from {least} to {TEN_YEARS}"),
+        )
+    };
+    fields
+        .optional(name)?
+        .map(|text| parse(text).ok_or_else(expected))
+        .transpose()
 }
 
 /// A handler has no socket to close, but the server closes it when a promised body fails.
 fn hang_up() -> Response {
-    let failure = stream::iter([Err::<Bytes, _>(io::Error::from(io::ErrorKind::ConnectionAborted))]);
+    let failure = stream::iter([Err::<Bytes, _>(io::Error::from(
+        io::ErrorKind::ConnectionAborted,
+    ))]);
     ([(CONTENT_LENGTH, 1024)], Body::from_stream(failure)).into_response()
 }
 
 fn drip(body: Body, pause: Duration) -> Body {
-    let bytes = body.into_data_stream().flat_map(|chunk| stream::iter(chunk.unwrap_or_default()));
+    let bytes = body
+        .into_data_stream()
+        .flat_map(|chunk| stream::iter(chunk.unwrap_or_default()));
     Body::from_stream(bytes.then(move |byte| async move {
         sleep(pause).await;
         io::Result::Ok(vec![byte])

@@ -31,7 +31,10 @@ const DEFAULT_URL: &str = "http://127.0.0.1:8081";
 pub fn router() -> Result<Router, String> {
     let stores: Vec<_> = STORES.iter().map(|open| open()).collect::<Result<_, _>>()?;
     let control = control::routes(&stores);
-    Ok(stores.into_iter().map(Store::routes).fold(control, Router::merge))
+    Ok(stores
+        .into_iter()
+        .map(Store::routes)
+        .fold(control, Router::merge))
 }
 
 /// Complete settings for a proxy in front of the sandbox at `base_url`.

@@ -28,7 +28,10 @@ const DENIAL: &str = "Subscription is not active.";
 const HOUR: Duration = Duration::from_secs(3600);
 
 pub fn open() -> Opened {
-    Ok(Arc::new(Rise { wire: Wire::default(), records: Mutex::new(Records::new()) }))
+    Ok(Arc::new(Rise {
+        wire: Wire::default(),
+        records: Mutex::new(Records::new()),
+    }))
 }
 
 struct Rise {
@@ -67,14 +70,23 @@ struct Question<'a> {
 async fn auth(State(rise): State<Arc<Rise>>, uri: Uri) -> Response {
     let request = wire::query(&uri);
     let get = |name| field(&request, name);
-    let call = if get("pc").is_some() { rise.wire.call(&request) } else { rise.wire.probe() };
+    let call = if get("pc").is_some() {
+        rise.wire.call(&request)
+    } else {
+        rise.wire.probe()
+    };
     if let Some(reply) = call.instead(&uri) {
         return reply;
     }
     let dialect = rise.records.lock().dialect;
     let body = match (get("id").xor(get("cid")), get("pc")) {
         (Some(id), Some(code)) => {
-            let question = Question { id, code, servers: get("srv"), dialect };
+            let question = Question {
+                id,
+                code,
+                servers: get("srv"),
+                dialect,
+            };
             rise.answer(question, call.fault(), call.now)
         }
         _ => no(dialect, Some("Give pc, and either id or cid.")).to_string(),
@@ -88,13 +100,30 @@ impl Rise {
         let key = (question.id.to_owned(), question.code.to_owned());
         let subscription = self.records.lock().subscriptions.get(&key).cloned();
         let Subscription { standing, message } = subscription.unwrap_or_else(|| refused(DENIAL));
-        let lasting =
-            |question: Question, expiry| question.yes(expiry, expiry, message.as_deref()).to_string();
+        let lasting = |question: Question, expiry| {
+            question.yes(expiry, expiry, message.as_deref()).to_string()
+        };
         let expiry = match (fault, standing) {
             (Fault::Forged, _) => return question.yes(now + HOUR, now - HOUR, None).to_string(),
-            (Fault::Unsigned, _) => return lasting(Question { servers: None, ..question }, now + HOUR),
+            (Fault::Unsigned, _) => {
+                return lasting(
+                    Question {
+                        servers: None,
+                        ..question
+                    },
+                    now + HOUR,
+                );
+            }
             (Fault::Replayed, _) => {
-                let invented = || lasting(Question { id: "another display", ..question }, now + HOUR);
+                let invented = || {
+                    lasting(
+                        Question {
+                            id: "another display",
+                            ..question
+                        },
+                        now + HOUR,
+                    )
+                };
                 return self.wire.replay(&asked).unwrap_or_else(invented);
             }
             // A no is tied to no request, so replaying one would show nothing.
@@ -108,7 +137,9 @@ impl Rise {
     }
 
     fn record(&self, fields: &Fields, state: &str, subscription: Subscription) -> Outcome {
-        let device = fields.line("device", 64)?.ok_or_else(|| Invalid::field("device", "is required"))?;
+        let device = fields
+            .line("device", 64)?
+            .ok_or_else(|| Invalid::field("device", "is required"))?;
         let code = fields.line("code", 128)?.unwrap_or(TICKER);
         let key = (device.to_owned(), code.to_owned());
         let subscriptions = &mut self.records.lock().subscriptions;
@@ -124,12 +155,22 @@ impl Question<'_> {
     /// A yes until `expiry`, whose signatures say `signed`.
     fn yes(&self, expiry: Time, signed: Time, message: Option<&str>) -> Value {
         let sign = |server: &str| {
-            let key =
-                if server == SERVER_ID { SERVER_KEY.to_owned() } else { format!("sandbox-key-{server}") };
-            let hash = Sha1::digest(format!("{}#{}#{key}#{}", self.id, self.code, java_date(signed)));
+            let key = if server == SERVER_ID {
+                SERVER_KEY.to_owned()
+            } else {
+                format!("sandbox-key-{server}")
+            };
+            let hash = Sha1::digest(format!(
+                "{}#{}#{key}#{}",
+                self.id,
+                self.code,
+                java_date(signed)
+            ));
             json!({ "serverId": server, "value": hex::encode(hash) })
         };
-        let signatures: Option<Vec<_>> = self.servers.map(|ids| ids.split(',').take(64).map(sign).collect());
+        let signatures: Option<Vec<_>> = self
+            .servers
+            .map(|ids| ids.split(',').take(64).map(sign).collect());
         let millisecond = expiry.micros().rem_euclid(1_000_000) / 1000;
         let written = match self.dialect {
             Dialect::Manual => format!("{}.{millisecond:03}Z", expiry.format("%Y-%m-%dT%H:%M:%S")),
@@ -149,33 +190,62 @@ fn reply(
     signatures: Option<Vec<Value>>,
     message: Option<&str>,
 ) -> Value {
-    let name = if dialect == Dialect::Manual { "expiry_time" } else { "expiry" };
+    let name = if dialect == Dialect::Manual {
+        "expiry_time"
+    } else {
+        "expiry"
+    };
     let error = message.map(|message| json!({ "message": message }));
     json!({ "authorized": expiry.is_some(), name: expiry, "signatures": signatures, "error": error })
 }
 
 /// Java reads `sss` as the seconds in three digits.
 fn java_date(time: Time) -> String {
-    format!("{}.{:03}+0000", time.format("%Y-%m-%dT%H:%M:%S"), time.seconds().rem_euclid(60))
+    format!(
+        "{}.{:03}+0000",
+        time.format("%Y-%m-%dT%H:%M:%S"),
+        time.seconds().rem_euclid(60)
+    )
 }
 
 fn refused(message: &str) -> Subscription {
-    Subscription { standing: Standing::Refused, message: Some(message.to_owned()) }
+    Subscription {
+        standing: Standing::Refused,
+        message: Some(message.to_owned()),
+    }
 }
 
 fn active(fields: &Fields) -> Result<Standing, Invalid> {
-    Ok(Standing::Active(control::setting(fields, "lease")?.unwrap_or(HOUR)))
+    Ok(Standing::Active(
+        control::setting(fields, "lease")?.unwrap_or(HOUR),
+    ))
 }
 
 impl Records {
     fn new() -> Self {
         let subscriptions = [
-            (SUBSCRIBER, Subscription { standing: Standing::Active(HOUR), message: None }),
-            ("EXPIRED1", Subscription { standing: Standing::Expired, message: None }),
+            (
+                SUBSCRIBER,
+                Subscription {
+                    standing: Standing::Active(HOUR),
+                    message: None,
+                },
+            ),
+            (
+                "EXPIRED1",
+                Subscription {
+                    standing: Standing::Expired,
+                    message: None,
+                },
+            ),
             ("ERROR1", refused("The datastore timed out.")),
         ];
-        let subscriptions = subscriptions.map(|(id, each)| ((id.to_owned(), TICKER.to_owned()), each));
-        Self { dialect: Dialect::Client, subscriptions: subscriptions.into() }
+        let subscriptions =
+            subscriptions.map(|(id, each)| ((id.to_owned(), TICKER.to_owned()), each));
+        Self {
+            dialect: Dialect::Client,
+            subscriptions: subscriptions.into(),
+        }
     }
 }
 
@@ -185,7 +255,9 @@ impl Store for Rise {
     }
 
     fn routes(self: Arc<Self>) -> Router {
-        Router::new().route("/rise/v1/widget/auth", get(auth)).with_state(self)
+        Router::new()
+            .route("/rise/v1/widget/auth", get(auth))
+            .with_state(self)
     }
 
     fn wire(&self) -> &Wire {
@@ -193,7 +265,14 @@ impl Store for Rise {
     }
 
     fn buy(&self, fields: &Fields) -> Outcome {
-        self.record(fields, "active", Subscription { standing: active(fields)?, message: None })
+        self.record(
+            fields,
+            "active",
+            Subscription {
+                standing: active(fields)?,
+                message: None,
+            },
+        )
     }
 
     fn refund(&self, fields: &Fields) -> Outcome {
@@ -203,18 +282,34 @@ impl Store for Rise {
     fn set(&self, fields: &Fields) -> Outcome {
         if let Some(dialect) = fields.choice::<Dialect>("dialect")? {
             if fields.optional("device")?.is_some() {
-                return Err(Invalid::field("dialect", "holds for the whole store, so it takes no `device`"));
+                return Err(Invalid::field(
+                    "dialect",
+                    "holds for the whole store, so it takes no `device`",
+                ));
             }
             self.records.lock().dialect = dialect;
             return Ok(json!({ "dialect": dialect }));
         }
         let message = control::message(fields)?;
         let only_message = message.is_some() && fields.optional("state")?.is_none();
-        let state = if only_message { "error" } else { control::state(fields)? };
+        let state = if only_message {
+            "error"
+        } else {
+            control::state(fields)?
+        };
         let subscription = match state {
-            "active" => Subscription { standing: active(fields)?, message },
-            "expired" => Subscription { standing: Standing::Expired, message },
-            "none" => Subscription { standing: Standing::Refused, message },
+            "active" => Subscription {
+                standing: active(fields)?,
+                message,
+            },
+            "expired" => Subscription {
+                standing: Standing::Expired,
+                message,
+            },
+            "none" => Subscription {
+                standing: Standing::Refused,
+                message,
+            },
             other => refused(message.as_deref().unwrap_or(other)),
         };
         self.record(fields, state, subscription)

@@ -54,7 +54,12 @@ impl Wire {
 
     /// The latest remembered reply, unless it would be a true answer to `request`.
     pub fn replay(&self, request: &Value) -> Option<String> {
-        self.0.lock().genuine.clone().filter(|(answered, _)| answered != request).map(|(_, reply)| reply)
+        self.0
+            .lock()
+            .genuine
+            .clone()
+            .filter(|(answered, _)| answered != request)
+            .map(|(_, reply)| reply)
     }
 
     pub fn plan(&self, plan: Plan) {
@@ -77,7 +82,10 @@ impl Wire {
 
 impl Call {
     fn new(plan: Plan) -> Self {
-        Self { plan, now: Time::from_micros(Time::now().micros() + plan.skew * 1_000_000) }
+        Self {
+            plan,
+            now: Time::from_micros(Time::now().micros() + plan.skew * 1_000_000),
+        }
     }
 
     pub fn fault(&self) -> Fault {
@@ -86,7 +94,8 @@ impl Call {
 
     /// [`Plan::instead`], for a request that is all in its URL.
     pub fn instead(&self, uri: &Uri) -> Option<Response> {
-        self.plan.instead(uri, uri.query().unwrap_or_default().as_bytes())
+        self.plan
+            .instead(uri, uri.query().unwrap_or_default().as_bytes())
     }
 
     pub async fn send(&self, reply: impl IntoResponse) -> Response {
@@ -112,5 +121,8 @@ pub fn query(uri: &Uri) -> Value {
 
 /// A decoded request's text field. Absent and empty are alike.
 pub fn field<'a>(request: &'a Value, name: &str) -> Option<&'a str> {
-    request.get(name)?.as_str().filter(|value| !value.is_empty())
+    request
+        .get(name)?
+        .as_str()
+        .filter(|value| !value.is_empty())
 }

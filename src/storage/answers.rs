@@ -7,31 +7,60 @@ use super::{Result, Storage};
 use crate::model::{Answer, DeviceId, Named, QuestionId, StoredAnswer};
 
 impl Storage {
-    pub async fn answer(&self, device: &DeviceId, question: QuestionId) -> Result<Option<StoredAnswer>> {
+    pub async fn answer(
+        &self,
+        device: &DeviceId,
+        question: QuestionId,
+    ) -> Result<Option<StoredAnswer>> {
         let sql = "SELECT * FROM answers WHERE device = $1 AND question = $2";
-        let rows = self.read().await?.fetch(sql, params![device.as_str(), question.0]).await?;
+        let rows = self
+            .read()
+            .await?
+            .fetch(sql, params![device.as_str(), question.0])
+            .await?;
         rows.first().map(|row| self.stored_answer(row)).transpose()
     }
 
     /// A device's answers: those that have had a yes first, and then the latest.
     pub async fn answers(&self, device: &DeviceId) -> Result<Vec<StoredAnswer>> {
-        let sql =
-            "SELECT * FROM answers WHERE device = $1 ORDER BY yes_until DESC, checked_at DESC LIMIT 100";
-        let rows = self.read().await?.fetch(sql, params![device.as_str()]).await?;
+        let sql = "SELECT * FROM answers WHERE device = $1 ORDER BY yes_until DESC, checked_at DESC LIMIT 100";
+        let rows = self
+            .read()
+            .await?
+            .fetch(sql, params![device.as_str()])
+            .await?;
         rows.iter().map(|row| self.stored_answer(row)).collect()
     }
 
     /// An answer replaces only one whose call began earlier, so writes may come in any order.
-    pub(super) async fn put_answers(&self, db: &mut Session, mut answers: Vec<&StoredAnswer>) -> Result<()> {
+    pub(super) async fn put_answers(
+        &self,
+        db: &mut Session,
+        mut answers: Vec<&StoredAnswer>,
+    ) -> Result<()> {
         // One order of rows keeps replicas from deadlocking, and a statement may touch a row only once.
         answers.sort_by(|a, b| {
-            (&a.device, a.question, b.answer.checked_at).cmp(&(&b.device, b.question, a.answer.checked_at))
+            (&a.device, a.question, b.answer.checked_at).cmp(&(
+                &b.device,
+                b.question,
+                a.answer.checked_at,
+            ))
         });
         let mut rows = Vec::with_capacity(answers.len());
         for same in answers.chunk_by(|a, b| a.question == b.question) {
-            let StoredAnswer { question, product, device, qualifier, answer, .. } = same[0];
-            let sealed =
-                answer.details.as_deref().map(|details| self.seal(&question.0, details)).transpose()?;
+            let StoredAnswer {
+                question,
+                product,
+                device,
+                qualifier,
+                answer,
+                ..
+            } = same[0];
+            let sealed = answer
+                .details
+                .as_deref()
+                .map(|details| self.seal(&question.0, details))
+                .transpose()?;
             rows.push(params![
                 device.as_str(),
                 question.0,
@@ -58,7 +87,9 @@ impl Storage {
 
     fn stored_answer(&self, row: &Row) -> Result<StoredAnswer> {
         let question = QuestionId(row.hash("question")?);
-        let details = row.get::<Option<&[u8]>>("sealed")?.map(|sealed| self.unseal(&question.0, sealed));
+        let details = row
+            .get::<Option<&[u8]>>("sealed")?
+            .map(|sealed| self.unseal(&question.0, sealed));
         Ok(StoredAnswer {
             question,
             product: row.get::<&str>("product")?.into(),

@@ -25,7 +25,10 @@ impl Storage {
         let rows = self.read().await?.fetch(sql, params![seen]).await?;
         let mut changes = rows.iter().map(change).collect::<Result<Vec<_>>>()?;
         // The newest change is never pruned, so the one last seen, or the next, is there unless some are lost.
-        if changes.first().map_or(seen != 0, |first| first.id > seen + 1) {
+        if changes
+            .first()
+            .map_or(seen != 0, |first| first.id > seen + 1)
+        {
             return Ok(Feed::Lost);
         }
         changes.retain(|change| change.id > seen);
@@ -37,14 +40,23 @@ impl Storage {
         // Read first: a change that slips in between is then applied twice, and never missed.
         let last_change = db.number("SELECT last_change FROM meta", []).await?;
         let mut marks = Vec::new();
-        for row in db.fetch("SELECT device, product, effect, until FROM overrides", []).await? {
-            let kind = ChangeKind::Overridden { product: row.get("product")?, rule: rule(&row)? };
+        for row in db
+            .fetch("SELECT device, product, effect, until FROM overrides", [])
+            .await?
+        {
+            let kind = ChangeKind::Overridden {
+                product: row.get("product")?,
+                rule: rule(&row)?,
+            };
             marks.push((self.vault.device(row.get("device")?), kind));
         }
         let sql = "SELECT device, product, settled_at FROM activations
             WHERE state = 'done' AND operation = 'deactivation' AND settled_at > $1";
         for row in db.fetch(sql, params![deactivated_since]).await? {
-            let kind = ChangeKind::Deactivated { product: row.get("product")?, at: row.time("settled_at")? };
+            let kind = ChangeKind::Deactivated {
+                product: row.get("product")?,
+                at: row.time("settled_at")?,
+            };
             marks.push((self.vault.device(row.get("device")?), kind));
         }
         Ok(Snapshot { last_change, marks })
@@ -58,17 +70,32 @@ impl Storage {
         device: &DeviceId,
         kind: ChangeKind,
     ) -> Result<Change> {
-        let id = db.number("UPDATE meta SET last_change = last_change + 1 RETURNING last_change", []).await?;
+        let id = db
+            .number(
+                "UPDATE meta SET last_change = last_change + 1 RETURNING last_change",
+                [],
+            )
+            .await?;
         let device = self.vault.device(device.as_str());
         let (name, product, rule, at) = match &kind {
-            ChangeKind::Overridden { product, rule } => ("overridden", Some(&**product), *rule, Time::now()),
+            ChangeKind::Overridden { product, rule } => {
+                ("overridden", Some(&**product), *rule, Time::now())
+            }
             ChangeKind::Deactivated { product, at } => ("deactivated", Some(&**product), None, *at),
             ChangeKind::Refreshed => ("refreshed", None, None, Time::now()),
             ChangeKind::Erased => ("erased", None, None, Time::now()),
         };
-        let (effect, until) = (rule.map(|rule| rule.effect.name()), rule.and_then(|rule| rule.until));
+        let (effect, until) = (
+            rule.map(|rule| rule.effect.name()),
+            rule.and_then(|rule| rule.until),
+        );
         let head = "INSERT INTO changes (id, at, device_hash, kind, product, effect, until)";
-        db.insert(head, vec![params![id, at, device.0, name, product, effect, until]], "").await?;
+        db.insert(
+            head,
+            vec![params![id, at, device.0, name, product, effect, until]],
+            "",
+        )
+        .await?;
         Ok(Change { id, device, kind })
     }
 }
@@ -77,21 +104,35 @@ impl Storage {
 pub(super) async fn erasures(db: &mut Session, since: Time) -> Result<HashMap<DeviceTag, Time>> {
     let sql = "SELECT device_hash, at FROM changes WHERE at >= $1 AND kind = 'erased' ORDER BY at";
     let rows = db.fetch(sql, params![since]).await?;
-    rows.iter().map(|row| Ok((DeviceTag(row.hash("device_hash")?), row.time("at")?))).collect()
+    rows.iter()
+        .map(|row| Ok((DeviceTag(row.hash("device_hash")?), row.time("at")?)))
+        .collect()
 }
 
 fn change(row: &Row) -> Result<Change> {
     let kind = match row.get("kind")? {
-        "overridden" => ChangeKind::Overridden { product: row.get("product")?, rule: rule(row)? },
-        "deactivated" => ChangeKind::Deactivated { product: row.get("product")?, at: row.time("at")? },
+        "overridden" => ChangeKind::Overridden {
+            product: row.get("product")?,
+            rule: rule(row)?,
+        },
+        "deactivated" => ChangeKind::Deactivated {
+            product: row.get("product")?,
+            at: row.time("at")?,
+        },
         "refreshed" => ChangeKind::Refreshed,
         "erased" => ChangeKind::Erased,
         _ => return Err(damaged("kind")),
     };
-    Ok(Change { id: row.get("id")?, device: DeviceTag(row.hash("device_hash")?), kind })
+    Ok(Change {
+        id: row.get("id")?,
+        device: DeviceTag(row.hash("device_hash")?),
+        kind,
+    })
 }
 
 fn rule(row: &Row) -> Result<Option<Rule>> {
     let until = row.optional_time("until")?;
-    Ok(row.optional_named("effect")?.map(|effect| Rule { effect, until }))
+    Ok(row
+        .optional_named("effect")?
+        .map(|effect| Rule { effect, until }))
 }

@@ -9,7 +9,9 @@ use secrecy::{ExposeSecret, SecretString};
 use sqlx::pool::{PoolConnection, PoolOptions};
 use sqlx::postgres::{PgConnectOptions, PgRow};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteRow, SqliteSynchronous};
-use sqlx::{AssertSqlSafe, ConnectOptions, Decode, PgPool, Postgres, Row as _, Sqlite, SqlitePool, Type};
+use sqlx::{
+    AssertSqlSafe, ConnectOptions, Decode, PgPool, Postgres, Row as _, Sqlite, SqlitePool, Type,
+};
 use tokio::time::{Instant, timeout_at};
 
 use super::{Result, StorageError};
@@ -29,9 +31,14 @@ pub enum Pools {
 
 impl Pools {
     pub fn sqlite(path: &Path) -> Self {
-        let options =
-            SqliteConnectOptions::new().filename(path).busy_timeout(PATIENCE).disable_statement_logging();
-        let writing = options.clone().create_if_missing(true).journal_mode(SqliteJournalMode::Wal);
+        let options = SqliteConnectOptions::new()
+            .filename(path)
+            .busy_timeout(PATIENCE)
+            .disable_statement_logging();
+        let writing = options
+            .clone()
+            .create_if_missing(true)
+            .journal_mode(SqliteJournalMode::Wal);
         let writing = writing
             .synchronous(SqliteSynchronous::Full)
             .pragma("secure_delete", "FAST")
@@ -39,8 +46,15 @@ impl Pools {
             .pragma("wal_autocheckpoint", "4000")
             .pragma("journal_size_limit", "67108864")
             .pragma("temp_store", "MEMORY");
-        let pool = |size, options| pool(size).test_before_acquire(false).connect_lazy_with(options);
-        Self::Sqlite { writer: pool(1, writing), readers: pool(4, options) }
+        let pool = |size, options| {
+            pool(size)
+                .test_before_acquire(false)
+                .connect_lazy_with(options)
+        };
+        Self::Sqlite {
+            writer: pool(1, writing),
+            readers: pool(4, options),
+        }
     }
 
     pub fn postgres(url: &SecretString) -> Result<Self> {
@@ -49,7 +63,9 @@ impl Pools {
                 "database.url: has an option that is not valid, such as its `sslmode`".to_owned(),
             )
         })?;
-        let options = options.application_name("vendorgate").disable_statement_logging();
+        let options = options
+            .application_name("vendorgate")
+            .disable_statement_logging();
         Ok(Self::Postgres(pool(16).connect_lazy_with(options)))
     }
 
@@ -71,7 +87,9 @@ impl Pools {
             Self::Sqlite { writer, .. } => {
                 Session::open(async { writer.acquire().await.map(Link::Sqlite) }).await
             }
-            Self::Postgres(pool) => Session::open(async { pool.acquire().await.map(Link::Postgres) }).await,
+            Self::Postgres(pool) => {
+                Session::open(async { pool.acquire().await.map(Link::Postgres) }).await
+            }
         }
     }
 
@@ -87,7 +105,9 @@ impl Pools {
 }
 
 fn pool<Engine: sqlx::Database>(size: u32) -> PoolOptions<Engine> {
-    PoolOptions::new().max_connections(size).acquire_timeout(PATIENCE)
+    PoolOptions::new()
+        .max_connections(size)
+        .acquire_timeout(PATIENCE)
 }
 
 pub enum Link {
@@ -109,12 +129,12 @@ macro_rules! run {
         $session.in_statement = true;
         let deadline = $session.deadline;
         let result = match $session.link()? {
-            Link::Sqlite(link) => {
-                timeout_at(deadline, bound($sql, $params).$method(&mut **link)).await?.map($sqlite)
-            }
-            Link::Postgres(link) => {
-                timeout_at(deadline, bound($sql, $params).$method(&mut **link)).await?.map($postgres)
-            }
+            Link::Sqlite(link) => timeout_at(deadline, bound($sql, $params).$method(&mut **link))
+                .await?
+                .map($sqlite),
+            Link::Postgres(link) => timeout_at(deadline, bound($sql, $params).$method(&mut **link))
+                .await?
+                .map($postgres),
         }?;
         $session.in_statement = false;
         Ok(result)
@@ -124,11 +144,18 @@ macro_rules! run {
 impl Session {
     async fn open(acquire: impl Future<Output = sqlx::Result<Link>>) -> Result<Self> {
         let deadline = Instant::now() + PATIENCE;
-        Ok(Self { link: Some(acquire.await?), deadline, in_statement: false, in_transaction: false })
+        Ok(Self {
+            link: Some(acquire.await?),
+            deadline,
+            in_statement: false,
+            in_transaction: false,
+        })
     }
 
     pub fn link(&mut self) -> Result<&mut Link> {
-        self.link.as_mut().ok_or_else(|| StorageError::Unavailable("the connection is closed".to_owned()))
+        self.link
+            .as_mut()
+            .ok_or_else(|| StorageError::Unavailable("the connection is closed".to_owned()))
     }
 
     /// Closes the connection when the session ends, along with any lock that it holds.
@@ -150,8 +177,7 @@ impl Session {
         self.in_transaction = true;
         let deadline = self.deadline;
         // A replica that is cut off in a transaction must not keep the others waiting on its locks.
-        const BEGIN: &str =
-            "BEGIN; SET LOCAL idle_in_transaction_session_timeout = 1500; SET LOCAL statement_timeout = 2000";
+        const BEGIN: &str = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = 1500; SET LOCAL statement_timeout = 2000";
         match self.link()? {
             Link::Postgres(link) => {
                 timeout_at(deadline, sqlx::raw_sql(BEGIN).execute(&mut **link)).await??;
@@ -177,14 +203,25 @@ impl Session {
 
     /// Gives the number of rows changed.
     pub async fn execute<'a>(&mut self, sql: &str, params: impl Params<'a>) -> Result<u64> {
-        run!(self, sql, params, execute, |done| done.rows_affected(), |done| done.rows_affected())
+        run!(
+            self,
+            sql,
+            params,
+            execute,
+            |done| done.rows_affected(),
+            |done| done.rows_affected()
+        )
     }
 
     pub async fn fetch<'a>(&mut self, sql: &str, params: impl Params<'a>) -> Result<Vec<Row>> {
-        run!(self, sql, params, fetch_all, |rows| rows.into_iter().map(Row::Sqlite).collect(), |rows| rows
-            .into_iter()
-            .map(Row::Postgres)
-            .collect())
+        run!(
+            self,
+            sql,
+            params,
+            fetch_all,
+            |rows| rows.into_iter().map(Row::Sqlite).collect(),
+            |rows| rows.into_iter().map(Row::Postgres).collect()
+        )
     }
 
     /// The first column of the first row; 0 for none, or for null.
@@ -205,7 +242,10 @@ impl Session {
         tail: &str,
     ) -> Result<()> {
         let mut rows = rows.into_iter();
-        while let Some(count) = [256, 64, 16, 4, 1].into_iter().find(|count| *count <= rows.len()) {
+        while let Some(count) = [256, 64, 16, 4, 1]
+            .into_iter()
+            .find(|count| *count <= rows.len())
+        {
             let mut sql = format!("{head} VALUES (");
             for index in 0..count * N {
                 sql.push_str(if index == 0 {
@@ -216,10 +256,17 @@ impl Session {
                     ","
                 });
                 // SQLite finds a numbered parameter by a linear search.
-                let _ = if self.is_postgres() { write!(sql, "${}", index + 1) } else { sql.write_char('?') };
+                let _ = if self.is_postgres() {
+                    write!(sql, "${}", index + 1)
+                } else {
+                    sql.write_char('?')
+                };
             }
-            self.execute(&format!("{sql}) {tail}"), rows.by_ref().take(count).flatten().collect::<Vec<_>>())
-                .await?;
+            self.execute(
+                &format!("{sql}) {tail}"),
+                rows.by_ref().take(count).flatten().collect::<Vec<_>>(),
+            )
+            .await?;
         }
         Ok(())
     }
@@ -229,7 +276,11 @@ impl Session {
 /// it to the pool would have it wait there for a server that may be gone.
 impl Drop for Session {
     fn drop(&mut self) {
-        match self.link.take().filter(|_| self.in_statement || self.in_transaction) {
+        match self
+            .link
+            .take()
+            .filter(|_| self.in_statement || self.in_transaction)
+        {
             Some(Link::Sqlite(link)) => drop(link.detach()),
             Some(Link::Postgres(link)) => drop(link.detach()),
             None => {}
@@ -237,7 +288,10 @@ impl Drop for Session {
     }
 }
 
-fn bound<'a, Engine>(sql: &str, params: impl Params<'a>) -> sqlx::query::Query<'a, Engine, Engine::Arguments>
+fn bound<'a, Engine>(
+    sql: &str,
+    params: impl Params<'a>,
+) -> sqlx::query::Query<'a, Engine, Engine::Arguments>
 where
     Engine: sqlx::Database,
     Option<i64>: sqlx::Encode<'a, Engine> + Type<Engine>,
@@ -245,11 +299,14 @@ where
     Option<Vec<u8>>: sqlx::Encode<'a, Engine> + Type<Engine>,
 {
     // Statements are put together from constants alone; every value is a parameter.
-    params.into_iter().fold(sqlx::query(AssertSqlSafe(sql)), |query, param| match param {
-        Param::Number(number) => query.bind(number),
-        Param::Text(text) => query.bind(text),
-        Param::Bytes(bytes) => query.bind(bytes),
-    })
+    params.into_iter().fold(
+        sqlx::query(AssertSqlSafe(sql)),
+        |query, param| match param {
+            Param::Number(number) => query.bind(number),
+            Param::Text(text) => query.bind(text),
+            Param::Bytes(bytes) => query.bind(bytes),
+        },
+    )
 }
 
 pub enum Param<'a> {
@@ -339,7 +396,9 @@ impl Row {
 }
 
 pub fn damaged(column: &str) -> StorageError {
-    StorageError::Unusable(format!("the column `{column}` holds a value that this release does not know"))
+    StorageError::Unusable(format!(
+        "the column `{column}` holds a value that this release does not know"
+    ))
 }
 
 impl From<sqlx::Error> for StorageError {
@@ -348,9 +407,9 @@ impl From<sqlx::Error> for StorageError {
             sqlx::Error::PoolTimedOut => Self::Unavailable("no connection within 2 s".to_owned()),
             // PostgreSQL's classes for a refused login, an unknown database and a missing privilege.
             sqlx::Error::Database(cause)
-                if cause
-                    .code()
-                    .is_some_and(|code| matches!(&*code, "28000" | "28P01" | "3D000" | "42501")) =>
+                if cause.code().is_some_and(|code| {
+                    matches!(&*code, "28000" | "28P01" | "3D000" | "42501")
+                }) =>
             {
                 Self::Unusable(format!("database.url: {}", cause.message()))
             }

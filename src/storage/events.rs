@@ -19,7 +19,11 @@ impl Storage {
                 listing.require("outcome <> 'yes'");
             }
         }
-        listing.page(self, |row| Ok((past_event(row)?, row.get::<i64>("id")?.to_string()))).await
+        listing
+            .page(self, |row| {
+                Ok((past_event(row)?, row.get::<i64>("id")?.to_string()))
+            })
+            .await
     }
 
     /// A condition that every event meets. SQLite needs it to use `events_by_device`.
@@ -38,7 +42,17 @@ impl Storage {
                 licensed = tallies.licensed + excluded.licensed, denied = tallies.denied + excluded.denied,
                 no_verdict = tallies.no_verdict + excluded.no_verdict, cached = tallies.cached + excluded.cached";
         let mut db = self.write().await?;
-        db.execute(sql, params![tally.hour, tally.yes, tally.no, tally.no_verdict, tally.cached]).await?;
+        db.execute(
+            sql,
+            params![
+                tally.hour,
+                tally.yes,
+                tally.no,
+                tally.no_verdict,
+                tally.cached
+            ],
+        )
+        .await?;
         db.commit().await
     }
 
@@ -46,7 +60,10 @@ impl Storage {
         let rows = self
             .read()
             .await?
-            .fetch("SELECT * FROM tallies WHERE hour >= $1 ORDER BY hour", params![since])
+            .fetch(
+                "SELECT * FROM tallies WHERE hour >= $1 ORDER BY hour",
+                params![since],
+            )
             .await?;
         let tally = |row: &Row| {
             Ok(Tally {
@@ -75,8 +92,12 @@ pub(super) async fn put_events(db: &mut Session, events: Vec<&Event>) -> Result<
             event.request.0,
         ]);
     }
-    db.insert("INSERT INTO events (at, kind, outcome, product, device, status, reason, request)", rows, "")
-        .await
+    db.insert(
+        "INSERT INTO events (at, kind, outcome, product, device, status, reason, request)",
+        rows,
+        "",
+    )
+    .await
 }
 
 fn past_event(row: &Row) -> Result<PastEvent> {

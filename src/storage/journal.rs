@@ -41,20 +41,31 @@ impl Queues {
 
 impl Journal {
     pub fn new(metrics: Arc<Metrics>) -> Self {
-        Self { queues: Mutex::default(), writing: tokio::sync::Mutex::default(), metrics }
+        Self {
+            queues: Mutex::default(),
+            writing: tokio::sync::Mutex::default(),
+            metrics,
+        }
     }
 
     pub fn push(&self, answer: Option<StoredAnswer>, event: Event) {
         let mut queues = self.queues.lock();
         queues.events.push_back(event);
         match answer {
-            Some(answer) if answer.yes_until == Time::default() => queues.plain_noes.push_back(answer),
+            Some(answer) if answer.yes_until == Time::default() => {
+                queues.plain_noes.push_back(answer)
+            }
             answer => queues.answers.extend(answer),
         }
         while queues.len() > CAPACITY {
             if queues.events.pop_front().is_some() {
                 self.metrics.events_dropped.inc();
-            } else if queues.plain_noes.pop_front().or_else(|| queues.answers.pop_front()).is_some() {
+            } else if queues
+                .plain_noes
+                .pop_front()
+                .or_else(|| queues.answers.pop_front())
+                .is_some()
+            {
                 self.metrics.answers_dropped.inc();
             }
         }
@@ -68,8 +79,17 @@ impl Journal {
     pub async fn flush(&self, storage: &Storage) -> Result<bool> {
         let _writing = self.writing.lock().await;
         let mut batch = self.take();
-        let Queues { events, plain_noes, answers } = &batch.rows;
-        storage.record(answers.iter().chain(plain_noes).collect(), events.iter().collect()).await?;
+        let Queues {
+            events,
+            plain_noes,
+            answers,
+        } = &batch.rows;
+        storage
+            .record(
+                answers.iter().chain(plain_noes).collect(),
+                events.iter().collect(),
+            )
+            .await?;
         batch.rows = Queues::default();
         Ok(self.waiting() >= BATCH)
     }
@@ -79,9 +99,20 @@ impl Journal {
             let rest = queue.split_off(queue.len().min(BATCH));
             std::mem::replace(queue, rest)
         }
-        let Queues { events, plain_noes, answers } = &mut *self.queues.lock();
-        let rows = Queues { events: front(events), plain_noes: front(plain_noes), answers: front(answers) };
-        Batch { journal: self, rows }
+        let Queues {
+            events,
+            plain_noes,
+            answers,
+        } = &mut *self.queues.lock();
+        let rows = Queues {
+            events: front(events),
+            plain_noes: front(plain_noes),
+            answers: front(answers),
+        };
+        Batch {
+            journal: self,
+            rows,
+        }
     }
 }
 
@@ -105,19 +136,34 @@ impl Drop for Batch<'_> {
 
 impl Storage {
     /// Writes answers and events, but none from before their device's erasure on any replica.
-    pub async fn record(&self, mut answers: Vec<&StoredAnswer>, mut events: Vec<&Event>) -> Result<()> {
+    pub async fn record(
+        &self,
+        mut answers: Vec<&StoredAnswer>,
+        mut events: Vec<&Event>,
+    ) -> Result<()> {
         let times = answers.iter().map(|stored| stored.answer.checked_at);
-        let Some(oldest) = times.chain(events.iter().map(|event| event.at)).min() else { return Ok(()) };
+        let Some(oldest) = times.chain(events.iter().map(|event| event.at)).min() else {
+            return Ok(());
+        };
         let mut db = self.write().await?;
         if db.is_postgres() {
-            db.execute("SELECT pg_advisory_xact_lock_shared($1)", params![ERASURE_LOCK]).await?;
+            db.execute(
+                "SELECT pg_advisory_xact_lock_shared($1)",
+                params![ERASURE_LOCK],
+            )
+            .await?;
         }
         let erased = erasures(&mut db, oldest).await?;
         if !erased.is_empty() {
             let survives =
                 |device: &DeviceId, at| erased.get(&self.vault.device(device.as_str())) < Some(&at);
             answers.retain(|stored| survives(&stored.device, stored.answer.checked_at));
-            events.retain(|event| event.device.as_ref().is_none_or(|device| survives(device, event.at)));
+            events.retain(|event| {
+                event
+                    .device
+                    .as_ref()
+                    .is_none_or(|device| survives(device, event.at))
+            });
         }
         self.put_answers(&mut db, answers).await?;
         put_events(&mut db, events).await?;
@@ -139,7 +185,10 @@ mod tests {
             EventKind::Check,
             None,
             None,
-            Caller { address: [0; 4].into(), request: RequestId(0) },
+            Caller {
+                address: [0; 4].into(),
+                request: RequestId(0),
+            },
         );
         let no = StoredAnswer {
             question: QuestionId([0; 16]),
@@ -155,12 +204,21 @@ mod tests {
             },
             yes_until: Time::default(),
         };
-        journal.push(Some(StoredAnswer { yes_until: now, ..no.clone() }), event.clone());
+        journal.push(
+            Some(StoredAnswer {
+                yes_until: now,
+                ..no.clone()
+            }),
+            event.clone(),
+        );
         (0..CAPACITY).for_each(|_| journal.push(Some(no.clone()), event.clone()));
         drop(journal.take());
 
         assert_eq!(journal.waiting(), CAPACITY);
         assert_eq!(journal.queues.lock().answers.len(), 1);
-        assert_eq!((metrics.events_dropped.get(), metrics.answers_dropped.get()), (CAPACITY as u64 + 1, 1));
+        assert_eq!(
+            (metrics.events_dropped.get(), metrics.answers_dropped.get()),
+            (CAPACITY as u64 + 1, 1)
+        );
     }
 }

@@ -17,7 +17,11 @@ impl Storage {
                 state = 'pending' OR flagged = 1 OR (state = 'done' AND ended_at IS NULL)
                 OR position = (SELECT max(position) FROM activations WHERE device = $1 AND product = $2)
             ) ORDER BY position";
-        let rows = self.read().await?.fetch(sql, params![device.as_str(), product]).await?;
+        let rows = self
+            .read()
+            .await?
+            .fetch(sql, params![device.as_str(), product])
+            .await?;
         rows.iter().map(|row| self.entry(row)).collect()
     }
 
@@ -29,7 +33,9 @@ impl Storage {
         if filter.unrefused {
             listing.require("state NOT IN ('refused', 'failed')");
         }
-        listing.page(self, |row| Ok((self.entry(row)?, row.get("id")?))).await
+        listing
+            .page(self, |row| Ok((self.entry(row)?, row.get("id")?)))
+            .await
     }
 
     /// Records a call before it is sent. `false` if another request has taken the entry's position.
@@ -58,7 +64,8 @@ impl Storage {
     pub async fn renew_lease(&self, id: Uuid, until: Time, flagged: bool) -> Result<()> {
         let sql = "UPDATE activations SET lease_until = $2, flagged = $3 WHERE id = $1 AND state = 'pending'";
         let mut db = self.write().await?;
-        db.execute(sql, params![id.to_string(), until, flagged]).await?;
+        db.execute(sql, params![id.to_string(), until, flagged])
+            .await?;
         db.commit().await
     }
 
@@ -74,16 +81,20 @@ impl Storage {
             db.execute(&sql, params![now]).await?;
             db.commit().await?;
         }
-        self.read().await?.number("SELECT count(*) FROM activations WHERE flagged = 1", []).await
+        self.read()
+            .await?
+            .number("SELECT count(*) FROM activations WHERE flagged = 1", [])
+            .await
     }
 
     /// Records a call's result, and all that follows from it. Doing so twice is harmless.
     pub async fn settle(&self, entry: &Entry, at: Time, event: &Event) -> Result<Option<Change>> {
         let mut db = self.write().await?;
         let kind = match (entry.state, entry.operation) {
-            (EntryState::Done, Operation::Deactivation) => {
-                Some(ChangeKind::Deactivated { product: entry.product.to_string(), at })
-            }
+            (EntryState::Done, Operation::Deactivation) => Some(ChangeKind::Deactivated {
+                product: entry.product.to_string(),
+                at,
+            }),
             (EntryState::Done | EntryState::Unknown, _) => Some(ChangeKind::Refreshed),
             _ => None,
         };
@@ -120,7 +131,8 @@ impl Storage {
         let rows = db.fetch(sql, params![id.to_string()]).await?;
         let entry = rows.first().map(|row| self.entry(row)).transpose()?;
         if let Some(entry) = &entry {
-            (event.product, event.device) = (Some(entry.product.clone()), Some(entry.device.clone()));
+            (event.product, event.device) =
+                (Some(entry.product.clone()), Some(entry.device.clone()));
             put_events(&mut db, vec![&event]).await?;
         }
         db.commit().await.map(|()| entry)
@@ -152,26 +164,41 @@ impl Storage {
 /// Ends what a successful call has made void.
 async fn supersede(db: &mut Session, entry: &Entry, at: Time) -> Result<()> {
     const EARLIER: &str = "device = $1 AND product = $2 AND position < $3";
-    let (device, product, code) = (entry.device.as_str(), &*entry.product, entry.code.map(|code| code.0));
+    let (device, product, code) = (
+        entry.device.as_str(),
+        &*entry.product,
+        entry.code.map(|code| code.0),
+    );
     // The store has done it now, so an earlier try at the same thing did nothing.
     let tries = format!(
         "UPDATE activations SET flagged = 0 WHERE {EARLIER} AND flagged = 1 AND operation = $4
             AND (license_number = $5 OR (license_number IS NULL AND code_hash = $6))"
     );
     let number = entry.license_number.as_deref();
-    db.execute(&tries, params![device, product, entry.position, entry.operation.name(), number, code])
-        .await?;
+    db.execute(
+        &tries,
+        params![
+            device,
+            product,
+            entry.position,
+            entry.operation.name(),
+            number,
+            code
+        ],
+    )
+    .await?;
     if entry.operation == Operation::Activation {
-        let used =
-            "UPDATE activations SET ended_at = $1 WHERE new_code_hash = $2 AND ended_at IS NULL AND id <> $3";
-        db.execute(used, params![at, code, entry.id.to_string()]).await?;
+        let used = "UPDATE activations SET ended_at = $1 WHERE new_code_hash = $2 AND ended_at IS NULL AND id <> $3";
+        db.execute(used, params![at, code, entry.id.to_string()])
+            .await?;
     } else {
         // All of them: were one left, a stranger's could become the oldest, and so the proof.
         let live = format!(
             "UPDATE activations SET ended_at = $4
             WHERE {EARLIER} AND operation = 'activation' AND state = 'done' AND ended_at IS NULL"
         );
-        db.execute(&live, params![device, product, entry.position, at]).await?;
+        db.execute(&live, params![device, product, entry.position, at])
+            .await?;
         let yeses = "DELETE FROM answers WHERE device = $1 AND product = $2 AND checked_at <= $3";
         db.execute(yeses, params![device, product, at]).await?;
     }

@@ -30,7 +30,10 @@ pub struct Page<T> {
 
 impl<T> Page<T> {
     pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Page<U> {
-        Page { items: self.items.into_iter().map(convert).collect(), next: self.next }
+        Page {
+            items: self.items.into_iter().map(convert).collect(),
+            next: self.next,
+        }
     }
 }
 
@@ -43,11 +46,23 @@ pub(super) struct Listing<'a> {
 }
 
 impl<'a> Listing<'a> {
-    pub fn new(table: &'static str, filter: &'a Filter, before: Option<impl Into<Param<'a>>>) -> Self {
-        let mut listing =
-            Self { table, limit: filter.limit as usize, conditions: Vec::new(), params: Vec::new() };
+    pub fn new(
+        table: &'static str,
+        filter: &'a Filter,
+        before: Option<impl Into<Param<'a>>>,
+    ) -> Self {
+        let mut listing = Self {
+            table,
+            limit: filter.limit as usize,
+            conditions: Vec::new(),
+            params: Vec::new(),
+        };
         if !filter.devices.is_empty() {
-            let devices: Vec<_> = filter.devices.iter().map(|device| listing.bind(device.as_str())).collect();
+            let devices: Vec<_> = filter
+                .devices
+                .iter()
+                .map(|device| listing.bind(device.as_str()))
+                .collect();
             listing.require(format!("device IN ({})", devices.join(", ")));
         }
         if let Some(product) = &filter.product {
@@ -55,7 +70,11 @@ impl<'a> Listing<'a> {
             // A device has few rows and a product many, so keep the planner off the product's index.
             listing.require(format!(
                 "product {} = {product}",
-                if filter.devices.is_empty() { "" } else { "|| ''" }
+                if filter.devices.is_empty() {
+                    ""
+                } else {
+                    "|| ''"
+                }
             ));
         }
         if let Some(before) = before {
@@ -88,8 +107,14 @@ impl<'a> Listing<'a> {
             self.conditions.join(" AND ")
         );
         let rows = storage.read().await?.fetch(&sql, self.params).await?;
-        let (items, mut cursors): (_, Vec<_>) =
-            rows.iter().take(self.limit).map(read).collect::<Result<_>>()?;
-        Ok(Page { items, next: cursors.pop().filter(|_| rows.len() > self.limit) })
+        let (items, mut cursors): (_, Vec<_>) = rows
+            .iter()
+            .take(self.limit)
+            .map(read)
+            .collect::<Result<_>>()?;
+        Ok(Page {
+            items,
+            next: cursors.pop().filter(|_| rows.len() > self.limit),
+        })
     }
 }

@@ -55,7 +55,11 @@ impl Storage {
             Some(url) => Pools::postgres(url)?,
             None => Pools::sqlite(&Self::sqlite_path(data_dir)),
         };
-        Ok(Self { pools, vault, prepared: AtomicBool::new(false) })
+        Ok(Self {
+            pools,
+            vault,
+            prepared: AtomicBool::new(false),
+        })
     }
 
     pub fn sqlite_path(data_dir: &Path) -> PathBuf {
@@ -83,19 +87,28 @@ impl Storage {
     }
 
     fn require_prepared(&self) -> Result<()> {
-        let unprepared = || StorageError::Unavailable("it has not been reached since start-up".to_owned());
-        self.prepared.load(Ordering::Acquire).then_some(()).ok_or_else(unprepared)
+        let unprepared =
+            || StorageError::Unavailable("it has not been reached since start-up".to_owned());
+        self.prepared
+            .load(Ordering::Acquire)
+            .then_some(())
+            .ok_or_else(unprepared)
     }
 
     fn seal(&self, row: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
-        let sealed = serde_json::to_vec(value).ok().and_then(|plain| self.vault.seal(row, plain));
+        let sealed = serde_json::to_vec(value)
+            .ok()
+            .and_then(|plain| self.vault.seal(row, plain));
         sealed.ok_or_else(|| StorageError::Unusable("a value could not be sealed".to_owned()))
     }
 
     fn unseal<T: DeserializeOwned>(&self, row: &[u8], sealed: &[u8]) -> Result<T> {
-        let value =
-            self.vault.open(row, sealed).and_then(|plain| serde_json::from_slice(plain.expose_secret()).ok());
-        value
-            .ok_or_else(|| StorageError::Unusable("a sealed value is damaged, or has another key".to_owned()))
+        let value = self
+            .vault
+            .open(row, sealed)
+            .and_then(|plain| serde_json::from_slice(plain.expose_secret()).ok());
+        value.ok_or_else(|| {
+            StorageError::Unusable("a sealed value is damaged, or has another key".to_owned())
+        })
     }
 }

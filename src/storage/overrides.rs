@@ -22,19 +22,45 @@ impl Storage {
             };
             Ok((item, row.get::<i64>("id")?.to_string()))
         };
-        Listing::new("overrides", filter, before).page(self, read).await
+        Listing::new("overrides", filter, before)
+            .page(self, read)
+            .await
     }
 
     pub async fn put_override(&self, item: &Override, event: &Event) -> Result<Change> {
-        let Override { at, product, device, effect, until, note } = item;
+        let Override {
+            at,
+            product,
+            device,
+            effect,
+            until,
+            note,
+        } = item;
         let mut db = self.write().await?;
-        let kind = ChangeKind::Overridden { product: product.clone(), rule: Some(item.rule()) };
-        let change = self.announce(&mut db, &DeviceId::canonical(device), kind).await?;
-        let row = params![&**device, &**product, change.id, *at, effect.name(), *until, note.as_deref()];
+        let kind = ChangeKind::Overridden {
+            product: product.clone(),
+            rule: Some(item.rule()),
+        };
+        let change = self
+            .announce(&mut db, &DeviceId::canonical(device), kind)
+            .await?;
+        let row = params![
+            &**device,
+            &**product,
+            change.id,
+            *at,
+            effect.name(),
+            *until,
+            note.as_deref()
+        ];
         let tail = "ON CONFLICT (device, product) DO UPDATE SET
             id = excluded.id, at = excluded.at, effect = excluded.effect, until = excluded.until, note = excluded.note";
-        db.insert("INSERT INTO overrides (device, product, id, at, effect, until, note)", vec![row], tail)
-            .await?;
+        db.insert(
+            "INSERT INTO overrides (device, product, id, at, effect, until, note)",
+            vec![row],
+            tail,
+        )
+        .await?;
         put_events(&mut db, vec![event]).await?;
         db.commit().await.map(|()| change)
     }
@@ -47,7 +73,10 @@ impl Storage {
         event: &Event,
     ) -> Result<Option<Change>> {
         let mut db = self.write().await?;
-        let kind = ChangeKind::Overridden { product: product.to_owned(), rule: None };
+        let kind = ChangeKind::Overridden {
+            product: product.to_owned(),
+            rule: None,
+        };
         let change = self.announce(&mut db, device, kind).await?;
         let sql = "DELETE FROM overrides WHERE device = $1 AND product = $2";
         if db.execute(sql, params![device.as_str(), product]).await? == 0 {
@@ -61,7 +90,10 @@ impl Storage {
         let mut db = self.write().await?;
         let mut changes = Vec::new();
         for device in devices {
-            changes.push(self.announce(&mut db, device, ChangeKind::Refreshed).await?);
+            changes.push(
+                self.announce(&mut db, device, ChangeKind::Refreshed)
+                    .await?,
+            );
         }
         put_events(&mut db, vec![event]).await?;
         db.commit().await.map(|()| changes)
@@ -76,7 +108,8 @@ impl Storage {
     ) -> Result<Option<Vec<Change>>> {
         let mut db = self.write().await?;
         if db.is_postgres() {
-            db.execute("SELECT pg_advisory_xact_lock($1)", params![ERASURE_LOCK]).await?;
+            db.execute("SELECT pg_advisory_xact_lock($1)", params![ERASURE_LOCK])
+                .await?;
         }
         let mut changes = Vec::new();
         for device in devices {
@@ -87,10 +120,16 @@ impl Storage {
                 return db.roll_back().await.map(|()| None);
             }
             for table in ["activations", "answers", "overrides"] {
-                db.execute(&format!("DELETE FROM {table} WHERE device = $1"), params![device.as_str()])
-                    .await?;
+                db.execute(
+                    &format!("DELETE FROM {table} WHERE device = $1"),
+                    params![device.as_str()],
+                )
+                .await?;
             }
-            let events = format!("DELETE FROM events WHERE device = $1 AND {}", self.every_stretch());
+            let events = format!(
+                "DELETE FROM events WHERE device = $1 AND {}",
+                self.every_stretch()
+            );
             db.execute(&events, params![device.as_str()]).await?;
         }
         put_events(&mut db, vec![event]).await?;

@@ -44,7 +44,9 @@ impl Storage {
         if db.number(exists, []).await? == 0 {
             return Ok(false);
         }
-        let version = db.number("SELECT max(version) FROM _sqlx_migrations", []).await?;
+        let version = db
+            .number("SELECT max(version) FROM _sqlx_migrations", [])
+            .await?;
         if version > MIGRATIONS.len() as i64 {
             return Err(newer(version));
         }
@@ -54,7 +56,10 @@ impl Storage {
     async fn require_own_key(&self, db: &mut Session) -> Result<()> {
         let ours = self.vault.key_id();
         match db
-            .fetch("SELECT storage_key_id FROM meta WHERE storage_key_id <> $1", params![&*ours])
+            .fetch(
+                "SELECT storage_key_id FROM meta WHERE storage_key_id <> $1",
+                params![&*ours],
+            )
             .await?
             .first()
         {
@@ -70,19 +75,26 @@ impl Storage {
 async fn migrate(mut db: Session) -> Result<()> {
     db.single_use();
     let postgres = db.is_postgres();
-    let migrations = (1..).zip(MIGRATIONS).map(|(version, (name, for_sqlite, for_postgres))| {
-        let sql = if postgres { *for_postgres } else { *for_sqlite };
-        Migration::new(version, (*name).into(), MigrationType::Simple, sql.into_sql_str(), false)
-    });
+    let migrations = (1..)
+        .zip(MIGRATIONS)
+        .map(|(version, (name, for_sqlite, for_postgres))| {
+            let sql = if postgres { *for_postgres } else { *for_sqlite };
+            Migration::new(
+                version,
+                (*name).into(),
+                MigrationType::Simple,
+                sql.into_sql_str(),
+                false,
+            )
+        });
     let migrator = Migrator::with_migrations(migrations.collect());
     let result = match db.link()? {
         Link::Sqlite(link) => migrator.run_direct(None, &mut **link, false).await,
         Link::Postgres(link) => migrator.run_direct(None, &mut **link, false).await,
     };
     result.map_err(|error| match error {
-        MigrateError::Execute(error) | MigrateError::ExecuteMigration(error @ sqlx::Error::Io(_), _) => {
-            error.into()
-        }
+        MigrateError::Execute(error)
+        | MigrateError::ExecuteMigration(error @ sqlx::Error::Io(_), _) => error.into(),
         MigrateError::VersionMissing(version) => newer(version),
         other => StorageError::Unusable(format!("the database cannot be migrated: {other}")),
     })

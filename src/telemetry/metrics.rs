@@ -1,7 +1,7 @@
 use prometheus::core::Collector;
 use prometheus::{
-    Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
-    TextEncoder,
+    Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts,
+    Registry, TextEncoder,
 };
 
 /// Every Prometheus series. A label's value is a constant or a name from the settings, never a
@@ -35,8 +35,9 @@ pub struct StoreMetrics {
 
 impl Metrics {
     pub fn new() -> prometheus::Result<Self> {
-        const SECONDS: [f64; 13] =
-            [0.0005, 0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0];
+        const SECONDS: [f64; 13] = [
+            0.0005, 0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0,
+        ];
         let registry = Registry::new_custom(Some("vendorgate".to_owned()), None)?;
         let counter = |name: &str, help: &str| add(&registry, IntCounter::new(name, help));
         let gauge = |name: &str, help: &str| add(&registry, IntGauge::new(name, help));
@@ -50,17 +51,34 @@ impl Metrics {
         let breaker = Opts::new("breaker_open", "1 while calls to a store fail at once");
         Ok(Self {
             requests: counters("requests_total", "Requests answered", &["route", "status"])?,
-            request_seconds: histograms("request_duration_seconds", "Time to answer a request", "route")?,
+            request_seconds: histograms(
+                "request_duration_seconds",
+                "Time to answer a request",
+                "route",
+            )?,
             connections: gauge("connections", "Open connections")?,
-            verdicts: counters("verdicts_total", "Verdicts given", &["product", "status", "source"])?,
+            verdicts: counters(
+                "verdicts_total",
+                "Verdicts given",
+                &["product", "status", "source"],
+            )?,
             cache_hits: counter("cache_hits_total", "Checks answered from the cache")?,
             cache_misses: counter("cache_misses_total", "Checks that needed the store")?,
             cache_entries: gauge("cache_entries", "Answers held in memory")?,
             events_dropped: counter("events_dropped_total", "Events lost to a full write queue")?,
-            answers_dropped: counter("answers_dropped_total", "Answers lost to a full write queue")?,
-            queued_writes: gauge("queued_writes", "Answers and events waiting for the database")?,
+            answers_dropped: counter(
+                "answers_dropped_total",
+                "Answers lost to a full write queue",
+            )?,
+            queued_writes: gauge(
+                "queued_writes",
+                "Answers and events waiting for the database",
+            )?,
             database_up: gauge("database_up", "1 while the database answers")?,
-            flagged: gauge("flagged_activations", "Activations and deactivations whose outcome is unknown")?,
+            flagged: gauge(
+                "flagged_activations",
+                "Activations and deactivations whose outcome is unknown",
+            )?,
             upstream_seconds: histograms(
                 "upstream_duration_seconds",
                 "Time a store took, retries included",
@@ -92,7 +110,9 @@ impl Metrics {
 
 impl StoreMetrics {
     pub fn count_failure(&self, reason: &'static str) {
-        self.failures.with_label_values(&[&self.provider, reason]).inc();
+        self.failures
+            .with_label_values(&[&self.provider, reason])
+            .inc();
     }
 }
 

@@ -22,7 +22,12 @@ impl Browser {
     async fn run(mut options: Value, test: impl AsyncFnOnce(&Self)) {
         let mut driver = Process::start(Command::new("chromedriver").arg("--port=0"));
         let line = driver.line_with("started successfully on port").await;
-        let port = line.trim_end().trim_end_matches('.').rsplit(' ').next().unwrap();
+        let port = line
+            .trim_end()
+            .trim_end_matches('.')
+            .rsplit(' ')
+            .next()
+            .unwrap();
         // Chromium's sandbox does not start as root or in most containers.
         options["args"] = json!([
             "--headless",
@@ -33,8 +38,17 @@ impl Browser {
             "--window-size=1280,900"
         ]);
         let mut builder = ClientBuilder::new(HttpConnector::new());
-        builder.capabilities([("goog:chromeOptions".to_owned(), options)].into_iter().collect());
-        let browser = Self(builder.connect(&format!("http://127.0.0.1:{port}")).await.unwrap());
+        builder.capabilities(
+            [("goog:chromeOptions".to_owned(), options)]
+                .into_iter()
+                .collect(),
+        );
+        let browser = Self(
+            builder
+                .connect(&format!("http://127.0.0.1:{port}"))
+                .await
+                .unwrap(),
+        );
         let result = AssertUnwindSafe(test(&browser)).catch_unwind().await;
         let _ = browser.0.close().await;
         result.unwrap_or_else(|panic| resume_unwind(panic));
@@ -54,11 +68,18 @@ impl Browser {
     }
 
     async fn enter(&self, css: &str, text: &str) {
-        self.find(css).await.send_keys(&format!("{text}{}", char::from(Key::Enter))).await.unwrap();
+        self.find(css)
+            .await
+            .send_keys(&format!("{text}{}", char::from(Key::Enter)))
+            .await
+            .unwrap();
     }
 
     async fn evaluate(&self, expression: &str) -> Value {
-        self.0.execute(&format!("return {expression}"), Vec::new()).await.unwrap()
+        self.0
+            .execute(&format!("return {expression}"), Vec::new())
+            .await
+            .unwrap()
     }
 
     async fn sign_in(&self, app: &TestApp) {
@@ -72,7 +93,9 @@ async fn with_a_refused_device() -> (TestApp, String) {
     let (app, device) = (TestApp::start().await, udid(1));
     let payment = json!({ "device": device, "state": "failed", "message": STORE_MESSAGE });
     app.sandbox.control("cydia/set", payment).await;
-    app.check("wmark", &device).await.is_verdict("payment_failed", "store");
+    app.check("wmark", &device)
+        .await
+        .is_verdict("payment_failed", "store");
     (app, device)
 }
 
@@ -85,26 +108,55 @@ async fn an_operator_finds_a_refused_device_and_grants_it() {
         assert_eq!(browser.evaluate("document.cookie").await, "");
         assert!(browser.text("#refusals").await.contains(&device));
 
-        browser.enter("[role=search] input", &device.to_uppercase()).await;
-        assert_eq!(browser.text("[data-product=wmark] h2 .badge").await, "Refused");
-        assert!(browser.text("[data-product=wmark]").await.contains(STORE_MESSAGE));
+        browser
+            .enter("[role=search] input", &device.to_uppercase())
+            .await;
+        assert_eq!(
+            browser.text("[data-product=wmark] h2 .badge").await,
+            "Refused"
+        );
+        assert!(
+            browser
+                .text("[data-product=wmark]")
+                .await
+                .contains(STORE_MESSAGE)
+        );
 
         // Enter must not choose between a grant and a block.
-        browser.enter("[data-product=wmark] [name=note]", NOTE).await;
+        browser
+            .enter("[data-product=wmark] [name=note]", NOTE)
+            .await;
         assert!(app.list("/overrides").await.is_empty());
         browser.click("[data-product=wmark] [value=grant]").await;
         assert!(browser.text("[role=status]").await.starts_with("Granted."));
-        assert_eq!(browser.text("[data-product=wmark] h2 .badge").await, "Granted");
-        app.check("wmark", &device).await.is_verdict("active", "override");
+        assert_eq!(
+            browser.text("[data-product=wmark] h2 .badge").await,
+            "Granted"
+        );
+        app.check("wmark", &device)
+            .await
+            .is_verdict("active", "override");
 
         let history = browser.text("#history").await;
-        assert!(history.contains(NOTE) && history.contains(STORE_MESSAGE), "{history}");
-        assert_eq!(browser.evaluate("document.querySelectorAll('script, main img').length").await, 0);
+        assert!(
+            history.contains(NOTE) && history.contains(STORE_MESSAGE),
+            "{history}"
+        );
+        assert_eq!(
+            browser
+                .evaluate("document.querySelectorAll('script, main img').length")
+                .await,
+            0
+        );
         assert!(browser.0.title().await.unwrap().contains(&device));
 
         browser.click("[action='/sign-out'] button").await;
         browser.find("[name=token]").await;
-        browser.0.goto(&format!("{}/events", app.admin_url)).await.unwrap();
+        browser
+            .0
+            .goto(&format!("{}/events", app.admin_url))
+            .await
+            .unwrap();
         assert_eq!(browser.text("h1").await, "Sign in");
     })
     .await;
@@ -114,11 +166,14 @@ async fn an_operator_finds_a_refused_device_and_grants_it() {
 #[ignore = "needs Chromium and chromedriver"]
 async fn every_page_fits_a_phone_and_a_licence_is_moved_on_one() {
     let (app, device) = with_a_refused_device().await;
-    app.check_licence(MACHINE, 1001).await.is_verdict("active", "store");
+    app.check_licence(MACHINE, 1001)
+        .await
+        .is_verdict("active", "store");
     let grant = json!({ "effect": "grant", "note": "w".repeat(300) });
-    app.admin_with(&format!("PUT /overrides/wmark/{device}"), grant).await.is(200);
-    let phone =
-        json!({ "mobileEmulation": { "deviceMetrics": { "width": 340, "height": 700, "touch": false } } });
+    app.admin_with(&format!("PUT /overrides/wmark/{device}"), grant)
+        .await
+        .is(200);
+    let phone = json!({ "mobileEmulation": { "deviceMetrics": { "width": 340, "height": 700, "touch": false } } });
     Browser::run(phone, async |browser| {
         browser.sign_in(&app).await;
         browser.enter("[role=search] input", MACHINE).await;
@@ -133,10 +188,22 @@ async fn every_page_fits_a_phone_and_a_licence_is_moved_on_one() {
             &format!("device?device={device}"),
             &format!("device?device={MACHINE}"),
         ] {
-            browser.0.goto(&format!("{}/{page}", app.admin_url)).await.unwrap();
-            assert_eq!(browser.evaluate("document.documentElement.scrollWidth").await, 340, "/{page}");
+            browser
+                .0
+                .goto(&format!("{}/{page}", app.admin_url))
+                .await
+                .unwrap();
+            assert_eq!(
+                browser
+                    .evaluate("document.documentElement.scrollWidth")
+                    .await,
+                340,
+                "/{page}"
+            );
         }
-        app.activate(&guid(1), &code).await.is_verdict("active", "store");
+        app.activate(&guid(1), &code)
+            .await
+            .is_verdict("active", "store");
     })
     .await;
 }

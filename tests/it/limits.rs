@@ -10,9 +10,17 @@ use crate::harness::*;
 
 /// With no room for more than another 256 MiB of data, so that growth without end kills it.
 async fn capped() -> TestApp {
-    let mut app = TestApp::builder().set("nest.max_bundle_size", "32MiB").start().await;
-    let (id, cap) = (app.process().id(), app.process().memory("VmData") + (256 << 20));
-    finish(Command::new("prlimit").args([format!("--pid={id}"), format!("--data={cap}")])).await.is(0, &[]);
+    let mut app = TestApp::builder()
+        .set("nest.max_bundle_size", "32MiB")
+        .start()
+        .await;
+    let (id, cap) = (
+        app.process().id(),
+        app.process().memory("VmData") + (256 << 20),
+    );
+    finish(Command::new("prlimit").args([format!("--pid={id}"), format!("--data={cap}")]))
+        .await
+        .is(0, &[]);
     app
 }
 
@@ -25,10 +33,20 @@ async fn nothing_that_a_caller_or_a_store_sends_can_use_up_memory() {
     let post = async |body: String| send(app.request(Method::POST, "/v1/check").body(body)).await;
     let deep = format!("{{\"product\":{}", "[".repeat(16_000));
     post(deep).await.is_problem(400, "invalid_request");
-    post("a=b&".repeat(4000)).await.is_problem(400, "invalid_request").says("product");
-    post("a".repeat(16 * 1024 + 1)).await.is_problem(413, "too_large").says("16 KiB");
-    app.check("wmark", &"a".repeat(60_000)).await.is_problem(400, "invalid_request");
-    app.authorize("wmark", &"a.".repeat(30_000)).await.is_problem(401, "invalid_token");
+    post("a=b&".repeat(4000))
+        .await
+        .is_problem(400, "invalid_request")
+        .says("product");
+    post("a".repeat(16 * 1024 + 1))
+        .await
+        .is_problem(413, "too_large")
+        .says("16 KiB");
+    app.check("wmark", &"a".repeat(60_000))
+        .await
+        .is_problem(400, "invalid_request");
+    app.authorize("wmark", &"a.".repeat(30_000))
+        .await
+        .is_problem(401, "invalid_token");
 
     for store in ["cydia", "rise", "wincan", "nest"] {
         app.sandbox.fault(store, "endless").await;
@@ -44,7 +62,9 @@ async fn nothing_that_a_caller_or_a_store_sends_can_use_up_memory() {
     for reply in join_all((0..8).map(endless)).await.iter().flatten() {
         reply.is_problem(502, "upstream_unverified");
     }
-    app.download("example.bundle-v1.0", &token).await.is_problem(413, "too_large");
+    app.download("example.bundle-v1.0", &token)
+        .await
+        .is_problem(413, "too_large");
 
     app.check("wmark", UDID).await.is_verdict("active", "cache");
     assert!(app.process().memory("VmHWM") - before < 64 << 20);
@@ -52,8 +72,16 @@ async fn nothing_that_a_caller_or_a_store_sends_can_use_up_memory() {
 
 #[tokio::test]
 async fn a_file_without_end_is_refused() {
-    let mut app = TestApp::builder().set("providers.cydia.secret_file", "/dev/zero").prepare().await;
-    app.run(&["serve"]).await.is(1, &["providers.cydia.secret_file", "larger than 1 MiB"]);
+    let mut app = TestApp::builder()
+        .set("providers.cydia.secret_file", "/dev/zero")
+        .prepare()
+        .await;
+    app.run(&["serve"])
+        .await
+        .is(1, &["providers.cydia.secret_file", "larger than 1 MiB"]);
     app.write("deep.toml", format!("a = {}", "[".repeat(500_000)));
-    app.set("VENDORGATE_CONFIG", "deep.toml").run(&["serve"]).await.is(1, &["line 1 is not valid TOML"]);
+    app.set("VENDORGATE_CONFIG", "deep.toml")
+        .run(&["serve"])
+        .await
+        .is(1, &["line 1 is not valid TOML"]);
 }

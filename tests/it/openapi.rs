@@ -6,8 +6,14 @@ use serde_json::Value;
 use crate::harness::{ADMIN_TOKEN, TestApp, send};
 
 async fn documents(app: &TestApp) -> [(&'static str, Value); 2] {
-    let (public, admin) = (app.get("/openapi.json").await, app.admin("GET /openapi.json").await);
-    [("public", public.is(200).json.clone()), ("admin", admin.is(200).json.clone())]
+    let (public, admin) = (
+        app.get("/openapi.json").await,
+        app.admin("GET /openapi.json").await,
+    );
+    [
+        ("public", public.is(200).json.clone()),
+        ("admin", admin.is(200).json.clone()),
+    ]
 }
 
 /// Apps in the field depend on these. Accept a new snapshot only if it takes nothing away.
@@ -27,14 +33,20 @@ async fn every_request_body_has_an_example_that_works() {
         // In alphabetical order, which activates before it deactivates.
         for (path, operations) in document["paths"].as_object().unwrap() {
             for (method, operation) in operations.as_object().unwrap() {
-                let body = &operation["requestBody"]["content"]["application/json"]["schema"]["$ref"];
-                let Some(schema) = body.as_str() else { continue };
+                let body =
+                    &operation["requestBody"]["content"]["application/json"]["schema"]["$ref"];
+                let Some(schema) = body.as_str() else {
+                    continue;
+                };
                 let parameters = operation["parameters"].as_array().into_iter().flatten();
                 let path = parameters.fold(path.clone(), |path, parameter| {
                     let name = format!("{{{}}}", parameter["name"].as_str().unwrap());
                     path.replace(&name, parameter["example"].as_str().unwrap())
                 });
-                for example in document.pointer(&schema[1..]).unwrap()["examples"].as_array().unwrap() {
+                for example in document.pointer(&schema[1..]).unwrap()["examples"]
+                    .as_array()
+                    .unwrap()
+                {
                     let method: Method = method.to_uppercase().parse().unwrap();
                     let request = match *name {
                         "admin" => app.admin_request(method, &path).bearer_auth(ADMIN_TOKEN),
@@ -55,14 +67,26 @@ async fn the_docs_page_loads_nothing_from_elsewhere() {
     assert_eq!(app.get("/docs").await.is(303).header("location"), "/docs/");
     let page = app.get("/docs/").await;
     assert!(page.is(200).header("content-type").starts_with("text/html"));
-    let links = ["src=\"", "href=\""].into_iter().flat_map(|attribute| page.text.split(attribute).skip(1));
-    let assets: Vec<_> = links.map(|rest| rest.split('"').next().unwrap().trim_start_matches("./")).collect();
+    let links = ["src=\"", "href=\""]
+        .into_iter()
+        .flat_map(|attribute| page.text.split(attribute).skip(1));
+    let assets: Vec<_> = links
+        .map(|rest| rest.split('"').next().unwrap().trim_start_matches("./"))
+        .collect();
     assert!(assets.contains(&"swagger-ui-bundle.js"), "{assets:?}");
     for asset in assets {
         assert!(!asset.contains(['/', ':']), "{asset}");
-        assert!(!app.get(&format!("/docs/{asset}")).await.is(200).bytes.is_empty());
+        assert!(
+            !app.get(&format!("/docs/{asset}"))
+                .await
+                .is(200)
+                .bytes
+                .is_empty()
+        );
     }
     let settings = app.get("/docs/swagger-initializer.js").await;
-    settings.says("\"/openapi.json\"").says("\"validatorUrl\": \"none\"");
+    settings
+        .says("\"/openapi.json\"")
+        .says("\"validatorUrl\": \"none\"");
     assert!(!settings.text.contains("://"), "{}", settings.text);
 }

@@ -7,12 +7,25 @@ use crate::harness::*;
 const SCHEMAS: [&str; 1] = ["1"];
 
 async fn what_a_release_stored_opens_whole(engine: Engine) {
-    let name = if engine == Engine::Sqlite { "sqlite" } else { "postgres" };
+    let name = if engine == Engine::Sqlite {
+        "sqlite"
+    } else {
+        "postgres"
+    };
     for schema in SCHEMAS {
-        let path = |file: &str| format!("{}/tests/releases/{schema}/{file}", env!("CARGO_MANIFEST_DIR"));
+        let path = |file: &str| {
+            format!(
+                "{}/tests/releases/{schema}/{file}",
+                env!("CARGO_MANIFEST_DIR")
+            )
+        };
         let read = |kind: &str| std::fs::read_to_string(path(&format!("{name}.{kind}"))).unwrap();
-        let mut app = TestApp::on(engine).set("database.event_retention", "70years").prepare().await;
-        app.set("policy.grace", "70years").set("keys.signing_files", &path("signing.pem"));
+        let mut app = TestApp::on(engine)
+            .set("database.event_retention", "70years")
+            .prepare()
+            .await;
+        app.set("policy.grace", "70years")
+            .set("keys.signing_files", &path("signing.pem"));
         app.set("keys.storage_key_file", &path("storage.key"));
         std::fs::create_dir_all(app.path("data")).unwrap();
         app.database.execute(&read("sql")).await;
@@ -20,7 +33,10 @@ async fn what_a_release_stored_opens_whole(engine: Engine) {
 
         let lists: Value = serde_json::from_str(&read("lists.json")).unwrap();
         for (list, recorded) in lists.as_object().unwrap() {
-            let (recorded, items) = (recorded.as_array().unwrap(), app.list(&format!("/{list}")).await);
+            let (recorded, items) = (
+                recorded.as_array().unwrap(),
+                app.list(&format!("/{list}")).await,
+            );
             assert!(!items.is_empty() && items.len() == recorded.len(), "{list}");
             // An item may gain fields.
             for (item, recorded) in items.iter().zip(recorded) {
@@ -33,18 +49,30 @@ async fn what_a_release_stored_opens_whole(engine: Engine) {
         }
 
         let verdict: Value = serde_json::from_str(&read("verdict.json")).unwrap();
-        app.authorize("wmark", verdict["token"].as_str().unwrap()).await.is(200);
+        app.authorize("wmark", verdict["token"].as_str().unwrap())
+            .await
+            .is(200);
         app.sandbox.fault("cydia", "garbage").await;
         let grace = app.check("wmark", UDID).await;
-        assert_eq!(grace.is_verdict("active", "grace").json["valid_until"], verdict["valid_until"]);
-        app.check("ticker", "GRANTED").await.is_verdict("active", "override");
-        app.check("ticker", "BLOCKED").await.is_verdict("blocked", "override");
+        assert_eq!(
+            grace.is_verdict("active", "grace").json["valid_until"],
+            verdict["valid_until"]
+        );
+        app.check("ticker", "GRANTED")
+            .await
+            .is_verdict("active", "override");
+        app.check("ticker", "BLOCKED")
+            .await
+            .is_verdict("blocked", "override");
         app.activate(&guid(1), "DEMO-CODE-1")
             .await
             .is_verdict("active", "cache")
             .says("<Number>2001</Number>");
         let code = lists["activations"][1]["activation_code"].as_str().unwrap();
-        app.deactivate(&guid(2), 2002, "DEMO-CODE-2").await.is_verdict("deactivated", "cache").says(code);
+        app.deactivate(&guid(2), 2002, "DEMO-CODE-2")
+            .await
+            .is_verdict("deactivated", "cache")
+            .says(code);
         assert_eq!(app.sandbox.calls("wincan").await, 0);
     }
 }

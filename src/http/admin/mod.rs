@@ -32,8 +32,9 @@ type Done = Result<StatusCode, Refusal>;
 pub fn metrics() -> Router<Arc<App>> {
     let render = async |State(app): Shared| {
         let text = app.licensing.render_metrics();
-        let text = text
-            .map_err(|error| Refusal::new(Code::Overloaded, "the metrics cannot be written").because(error));
+        let text = text.map_err(|error| {
+            Refusal::new(Code::Overloaded, "the metrics cannot be written").because(error)
+        });
         text.map(|text| ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
     };
     Router::new().route("/metrics", get(render))
@@ -52,8 +53,12 @@ pub fn api(token: Arc<AdminToken>) -> Router<Arc<App>> {
         .routes(routes!(refresh))
         .routes(routes!(deactivate));
     let about = "Served on the admin listener. A change holds at once on this replica, and on every other within 2 s.";
-    let (router, mut document) =
-        openapi::document(routes, "vendorgate admin", about, &[("admin_token", "`admin.token`")]);
+    let (router, mut document) = openapi::document(
+        routes,
+        "vendorgate admin",
+        about,
+        &[("admin_token", "`admin.token`")],
+    );
     document.security = Some(vec![SecurityRequirement::new("admin_token", [""; 0])]);
     router
         .route("/admin/v1/openapi.json", get(Json(document)))
@@ -82,7 +87,10 @@ async fn put_override(
     // A misspelt `until` would grant for ever. The last three let a listed item be sent back.
     let fields = input.fields()?;
     let fields = fields.only(&["effect", "until", "note", "at", "product", "device"])?;
-    app.licensing.set_override(&product, &device, fields, input.caller).await.map(Json)
+    app.licensing
+        .set_override(&product, &device, fields, input.caller)
+        .await
+        .map(Json)
 }
 
 /// Let the store decide again
@@ -94,7 +102,10 @@ async fn remove_override(
     Segments((product, device)): Segments<(String, String)>,
     caller: Caller,
 ) -> Done {
-    app.licensing.remove_override(&product, &device, caller).await.map(|()| StatusCode::NO_CONTENT)
+    app.licensing
+        .remove_override(&product, &device, caller)
+        .await
+        .map(|()| StatusCode::NO_CONTENT)
 }
 
 /// List overrides
@@ -116,7 +127,11 @@ async fn activations(State(app): Shared, input: Input) -> Reply<Page<LedgerItem>
 #[utoipa::path(post, path = "/admin/v1/activations/{id}/dismiss", tag = "activations",
     params(("id" = String, Path, description = "The `id` of an item of `/admin/v1/activations`")),
     responses((status = 200, description = "The item", body = LedgerItem)))]
-async fn dismiss(State(app): Shared, Segments(id): Segments<String>, caller: Caller) -> Reply<LedgerItem> {
+async fn dismiss(
+    State(app): Shared,
+    Segments(id): Segments<String>,
+    caller: Caller,
+) -> Reply<LedgerItem> {
     app.licensing.dismiss(&id, caller).await.map(Json)
 }
 
@@ -124,7 +139,9 @@ async fn dismiss(State(app): Shared, Segments(id): Segments<String>, caller: Cal
 #[utoipa::path(post, path = "/admin/v1/deactivate", tag = "activations", request_body = OperatorDeactivation,
     responses((status = 200, description = "`deactivated` with `details.activation_code`, or the store's refusal", body = VerdictBody)))]
 async fn deactivate(State(app): Shared, input: Input) -> Result<Verdict, Refusal> {
-    app.licensing.deactivate_as_operator(&input.fields()?, input.caller).await
+    app.licensing
+        .deactivate_as_operator(&input.fields()?, input.caller)
+        .await
 }
 
 /// List events
@@ -132,7 +149,10 @@ async fn deactivate(State(app): Shared, input: Input) -> Result<Verdict, Refusal
     params(Filters, ("outcome" = Option<Outcome>, Query, nullable = false)),
     responses((status = 200, description = "Newest first", body = Page<PastEvent>)))]
 async fn events(State(app): Shared, input: Input) -> Reply<Page<PastEvent>> {
-    app.licensing.events(&app.licensing.event_query(&input.fields()?)?).await.map(Json)
+    app.licensing
+        .events(&app.licensing.event_query(&input.fields()?)?)
+        .await
+        .map(Json)
 }
 
 /// Export events
@@ -169,5 +189,8 @@ async fn erase(State(app): Shared, Segments(device): Segments<String>, input: In
 #[utoipa::path(post, path = "/admin/v1/devices/{device}/refresh", tag = "devices", params(("device" = String, Path, example = "ABCD1234")),
     responses((status = 204, description = "Its cached answers are stale now, and still good for grace")))]
 async fn refresh(State(app): Shared, Segments(device): Segments<String>, caller: Caller) -> Done {
-    app.licensing.refresh(&device, caller).await.map(|()| StatusCode::NO_CONTENT)
+    app.licensing
+        .refresh(&device, caller)
+        .await
+        .map(|()| StatusCode::NO_CONTENT)
 }

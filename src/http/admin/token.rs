@@ -8,7 +8,10 @@ use crate::keys::Vault;
 use crate::licensing::{Code, Refusal};
 use crate::rate::{ClientLimit, Rate};
 
-const WRONG_GUESSES: Rate = Rate { count: 30, period: Duration::from_secs(60) };
+const WRONG_GUESSES: Rate = Rate {
+    count: 30,
+    period: Duration::from_secs(60),
+};
 
 /// `admin.token`, and the limit on guessing it.
 pub struct AdminToken {
@@ -33,7 +36,8 @@ impl AdminToken {
     /// An address that has used up its guesses is refused unheard, or the limit would stop nobody.
     pub fn admit(&self, presented: Option<&str>, from: IpAddr) -> Result<(), Refusal> {
         let refused = |detail: &'static str| Refusal::new(Code::InvalidToken, detail);
-        let presented = presented.ok_or_else(|| refused("send `Authorization: Bearer <admin.token>`"))?;
+        let presented =
+            presented.ok_or_else(|| refused("send `Authorization: Bearer <admin.token>`"))?;
         self.guesses.take(from).map_err(|wait| {
             Refusal::rate_limited("too many wrong tokens have come from this address", wait)
         })?;
@@ -47,7 +51,11 @@ impl AdminToken {
     /// A MAC for the console, in hex. `purpose` keeps a cookie's apart from a form's.
     pub fn sign(&self, purpose: u8, text: &str) -> String {
         let mut hasher = blake3::Hasher::new_keyed(self.console_key.expose_secret());
-        hasher.update(&[purpose]).update(text.as_bytes()).finalize().to_string()
+        hasher
+            .update(&[purpose])
+            .update(text.as_bytes())
+            .finalize()
+            .to_string()
     }
 }
 

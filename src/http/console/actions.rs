@@ -12,38 +12,73 @@ use crate::licensing::{Code, Licensing, Refusal};
 use crate::model::{Named, Status};
 
 /// Every field of every form here.
-const FIELDS: [&str; 10] =
-    ["search", "product", "device", "effect", "until", "note", "license_number", "email", "force", "id"];
+const FIELDS: [&str; 10] = [
+    "search",
+    "product",
+    "device",
+    "effect",
+    "until",
+    "note",
+    "license_number",
+    "email",
+    "force",
+    "id",
+];
 
 pub async fn set_override(State(app): Shared, uri: Uri, form: Form) -> Response {
     let (product, device) = (form.text("product"), form.text("device"));
-    let set = app.licensing.set_override(product, device, &form.fields, form.caller).await;
-    conclude(&app.licensing, &uri, &form, set.map(|item| item.effect.name())).await
+    let set = app
+        .licensing
+        .set_override(product, device, &form.fields, form.caller)
+        .await;
+    conclude(
+        &app.licensing,
+        &uri,
+        &form,
+        set.map(|item| item.effect.name()),
+    )
+    .await
 }
 
 pub async fn remove_override(State(app): Shared, uri: Uri, form: Form) -> Response {
-    let removed = app.licensing.remove_override(form.text("product"), form.text("device"), form.caller).await;
+    let removed = app
+        .licensing
+        .remove_override(form.text("product"), form.text("device"), form.caller)
+        .await;
     conclude(&app.licensing, &uri, &form, removed.map(|()| "remove")).await
 }
 
 pub async fn refresh(State(app): Shared, uri: Uri, form: Form) -> Response {
-    let refreshed = app.licensing.refresh(form.text("search"), form.caller).await;
+    let refreshed = app
+        .licensing
+        .refresh(form.text("search"), form.caller)
+        .await;
     conclude(&app.licensing, &uri, &form, refreshed.map(|()| "refresh")).await
 }
 
 /// The new code is in the ledger by now, and the device's page shows it from there.
 pub async fn deactivate(State(app): Shared, uri: Uri, form: Form) -> Response {
-    let result = match app.licensing.deactivate_as_operator(&form.fields, form.caller).await {
+    let result = match app
+        .licensing
+        .deactivate_as_operator(&form.fields, form.caller)
+        .await
+    {
         Ok(verdict) if verdict.status == Status::Deactivated => Ok("deactivate"),
         Ok(verdict) => {
             let (name, meaning) = (verdict.status.name(), words::meaning(verdict.status));
-            Err(Refusal::new(Code::Conflict, format!("the store refused with `{name}`: {meaning}")))
+            Err(Refusal::new(
+                Code::Conflict,
+                format!("the store refused with `{name}`: {meaning}"),
+            ))
         }
         // The usual detail is for a customer, and says to contact the vendor.
         Err(refusal) if refusal.code == Code::OutcomeUnknown => {
             let detail = "the store may or may not have deactivated it; if its reply comes late, the new code \
                 will show on this device’s page, and otherwise only the store’s own records can tell";
-            Err(Refusal { detail: detail.into(), ..refusal })
+            Err(Refusal {
+                detail: detail.into(),
+                ..refusal
+            })
         }
         Err(refusal) => Err(refusal),
     };
@@ -51,7 +86,15 @@ pub async fn deactivate(State(app): Shared, uri: Uri, form: Form) -> Response {
 }
 
 pub async fn erase(State(app): Shared, uri: Uri, form: Form) -> Response {
-    match app.licensing.erase(form.text("search"), form.text("force") == "true", form.caller).await {
+    match app
+        .licensing
+        .erase(
+            form.text("search"),
+            form.text("force") == "true",
+            form.caller,
+        )
+        .await
+    {
         Ok(()) => Redirect::to("/?done=erase").into_response(),
         Err(refusal) => conclude(&app.licensing, &uri, &form, Err(refusal)).await,
     }
@@ -63,22 +106,39 @@ pub async fn dismiss(State(app): Shared, uri: Uri, form: Form) -> Response {
 }
 
 /// Leads back to the form's page, with a confirmation or with the refusal and what was typed.
-async fn conclude(licensing: &Licensing, uri: &Uri, form: &Form, result: Result<&str, Refusal>) -> Response {
+async fn conclude(
+    licensing: &Licensing,
+    uri: &Uri,
+    form: &Form,
+    result: Result<&str, Refusal>,
+) -> Response {
     let search = form.text("search");
     let refusal = match result {
         Ok(done) => {
             let page = if search.is_empty() { "/" } else { "/device" };
-            return Redirect::to(&parts::url(page, &[("device", search), ("done", done)])).into_response();
+            return Redirect::to(&parts::url(page, &[("device", search), ("done", done)]))
+                .into_response();
         }
         Err(refusal) => refusal,
     };
     let Ok(dossier) = licensing.dossier(search).await else {
         let is_passing = refusal.code == Code::StorageUnavailable;
-        return layout::failure(&form.session, refusal, html! { @if is_passing { (retry(uri, form)) } });
+        return layout::failure(
+            &form.session,
+            refusal,
+            html! { @if is_passing { (retry(uri, form)) } },
+        );
     };
-    let view =
-        View { session: &form.session, search, device: &dossier.device, refused: Some((uri.path(), form)) };
-    layout::refused(view.page(&licensing.catalog, &dossier, parts::problem(&refusal)), refusal)
+    let view = View {
+        session: &form.session,
+        search,
+        device: &dossier.device,
+        refused: Some((uri.path(), form)),
+    };
+    layout::refused(
+        view.page(&licensing.catalog, &dossier, parts::problem(&refusal)),
+        refusal,
+    )
 }
 
 /// Keeps what was typed when the form's own page cannot be drawn.

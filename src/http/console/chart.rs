@@ -65,19 +65,29 @@ pub fn total(tally: &Tally) -> i64 {
 
 /// Each segment's class, top and height.
 fn stack(tally: &Tally, ceiling: f64) -> impl Iterator<Item = (&'static str, f64, f64)> {
-    let counts = [("good", tally.yes), ("bad", tally.no), ("unsure", tally.no_verdict)];
-    counts.into_iter().filter(|(_, count)| *count > 0).scan(BASE + 1.0, move |y, (class, count)| {
-        let height = (PLOT * count as f64 / ceiling).max(THINNEST);
-        // The gap tells the segments apart without their colours.
-        *y -= height + 1.0;
-        Some((class, *y, height))
-    })
+    let counts = [
+        ("good", tally.yes),
+        ("bad", tally.no),
+        ("unsure", tally.no_verdict),
+    ];
+    counts
+        .into_iter()
+        .filter(|(_, count)| *count > 0)
+        .scan(BASE + 1.0, move |y, (class, count)| {
+            let height = (PLOT * count as f64 / ceiling).max(THINNEST);
+            // The gap tells the segments apart without their colours.
+            *y -= height + 1.0;
+            Some((class, *y, height))
+        })
 }
 
 /// The least round number that holds `highest` and has a whole half.
 fn ceiling(highest: i64) -> f64 {
-    let mut round = (0..19).flat_map(|power| [2.0, 4.0, 6.0, 8.0, 10.0].map(|step| step * 10f64.powi(power)));
-    round.find(|round| highest as f64 <= *round).unwrap_or(f64::MAX)
+    let mut round =
+        (0..19).flat_map(|power| [2.0, 4.0, 6.0, 8.0, 10.0].map(|step| step * 10f64.powi(power)));
+    round
+        .find(|round| highest as f64 <= *round)
+        .unwrap_or(f64::MAX)
 }
 
 fn short(count: f64) -> String {
@@ -100,8 +110,18 @@ mod tests {
 
     #[test]
     fn a_single_failure_shows_beside_a_million_answers() {
-        let tally = Tally { yes: 1_000_000, no_verdict: 1, ..Tally::default() };
+        let tally = Tally {
+            yes: 1_000_000,
+            no_verdict: 1,
+            ..Tally::default()
+        };
         let segments: Vec<_> = stack(&tally, 1e6).collect();
-        assert_eq!(segments, [("good", TOP, PLOT), ("unsure", TOP - 1.0 - THINNEST, THINNEST)]);
+        assert_eq!(
+            segments,
+            [
+                ("good", TOP, PLOT),
+                ("unsure", TOP - 1.0 - THINNEST, THINNEST)
+            ]
+        );
     }
 }

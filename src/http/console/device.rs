@@ -28,9 +28,15 @@ pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuer
     let search = session::text(&fields, "device");
     match app.licensing.dossier(search).await {
         Ok(dossier) => {
-            let view = View { session: &session, search, device: &dossier.device, refused: None };
+            let view = View {
+                session: &session,
+                search,
+                device: &dossier.device,
+                refused: None,
+            };
             let notice = parts::confirmation(session::text(&fields, "done"));
-            view.page(&app.licensing.catalog, &dossier, notice).into_response()
+            view.page(&app.licensing.catalog, &dossier, notice)
+                .into_response()
         }
         Err(refusal) => {
             let content = html! {
@@ -44,15 +50,19 @@ pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuer
                     }
                 }
             };
-            layout::refused(layout::page(&session, "Find a device", search, content), refusal)
+            layout::refused(
+                layout::page(&session, "Find a device", search, content),
+                refusal,
+            )
         }
     }
 }
 
 impl View<'_> {
     pub fn page(&self, catalog: &Catalog, dossier: &Dossier, notice: Markup) -> Markup {
-        let (seen, unseen): (Vec<_>, Vec<_>) =
-            holdings(catalog, dossier, self.search).into_iter().partition(Holding::is_seen);
+        let (seen, unseen): (Vec<_>, Vec<_>) = holdings(catalog, dossier, self.search)
+            .into_iter()
+            .partition(Holding::is_seen);
         let is_known = !seen.is_empty() || !dossier.events.is_empty();
         let content = html! {
             (notice)
@@ -78,12 +88,20 @@ impl View<'_> {
             (ledger::of_device(self.session, &dossier.activations, self.search))
             @if is_known { (self.history(dossier)) (self.erasure(dossier)) }
         };
-        layout::page(self.session, &format!("Device {}", self.device), self.search, content)
+        layout::page(
+            self.session,
+            &format!("Device {}", self.device),
+            self.search,
+            content,
+        )
     }
 
     /// A form that leads back to this page.
     pub fn form(&self, action: &str, content: Markup) -> Markup {
-        self.session.form(action, html! { (parts::hidden("search", self.search)) (content) })
+        self.session.form(
+            action,
+            html! { (parts::hidden("search", self.search)) (content) },
+        )
     }
 
     /// What was typed into this form, if it is the one that was refused.
@@ -101,7 +119,9 @@ impl View<'_> {
             return cards;
         }
         let names: Vec<_> = unseen.iter().map(|holding| &*holding.product).collect();
-        let holds_draft = self.refused.is_some_and(|(_, form)| names.contains(&form.text("product")));
+        let holds_draft = self
+            .refused
+            .is_some_and(|(_, form)| names.contains(&form.text("product")));
         html! {
             details.others open[holds_draft] {
                 summary { "Other products that take this id: " (names.join(", ")) }
@@ -111,7 +131,10 @@ impl View<'_> {
     }
 
     fn history(&self, dossier: &Dossier) -> Markup {
-        let latest = dossier.events.get(..EVENTS_SHOWN).unwrap_or(&dossier.events);
+        let latest = dossier
+            .events
+            .get(..EVENTS_SHOWN)
+            .unwrap_or(&dossier.events);
         html! {
             section.card id="history" {
                 header {

@@ -27,22 +27,46 @@ pub fn holdings<'a>(catalog: &Catalog, dossier: &'a Dossier, search: &str) -> Ve
         let device = product.offer.listing.device(search).ok();
         keys.extend(device.map(|device| (product.name.to_string(), device.as_str().to_owned())));
     }
-    keys.extend(dossier.standing.iter().map(|each| (each.product.clone(), each.device.clone())));
-    keys.extend(dossier.overrides.iter().map(|each| (each.product.clone(), each.device.clone())));
-    keys.extend(dossier.activations.iter().map(|each| (each.product.clone(), each.device.clone())));
-    let mut holdings: Vec<_> =
-        keys.into_iter().map(|(product, device)| Holding::new(catalog, dossier, product, device)).collect();
+    keys.extend(
+        dossier
+            .standing
+            .iter()
+            .map(|each| (each.product.clone(), each.device.clone())),
+    );
+    keys.extend(
+        dossier
+            .overrides
+            .iter()
+            .map(|each| (each.product.clone(), each.device.clone())),
+    );
+    keys.extend(
+        dossier
+            .activations
+            .iter()
+            .map(|each| (each.product.clone(), each.device.clone())),
+    );
+    let mut holdings: Vec<_> = keys
+        .into_iter()
+        .map(|(product, device)| Holding::new(catalog, dossier, product, device))
+        .collect();
     holdings.sort_by_key(|holding| {
-        (!holding.is_seen(), std::cmp::Reverse(holding.last_call().map(|event| event.at)))
+        (
+            !holding.is_seen(),
+            std::cmp::Reverse(holding.last_call().map(|event| event.at)),
+        )
     });
     holdings
 }
 
 impl<'a> Holding<'a> {
     fn new(catalog: &Catalog, dossier: &'a Dossier, product: String, device: String) -> Self {
-        let is_ours = |its_product: &str, its_device: &str| its_product == product && its_device == device;
-        let mut answers: Vec<_> =
-            dossier.standing.iter().filter(|each| is_ours(&each.product, &each.device)).collect();
+        let is_ours =
+            |its_product: &str, its_device: &str| its_product == product && its_device == device;
+        let mut answers: Vec<_> = dossier
+            .standing
+            .iter()
+            .filter(|each| is_ours(&each.product, &each.device))
+            .collect();
         answers.sort_by_key(|answer| std::cmp::Reverse(answer.checked_at));
         let events = dossier.events.iter().filter(|event| {
             event
@@ -51,13 +75,23 @@ impl<'a> Holding<'a> {
                 .zip(event.device.as_ref())
                 .is_some_and(|(product, device)| is_ours(product, device))
         });
-        let listing = catalog.product(&product).ok().map(|product| &product.offer.listing);
+        let listing = catalog
+            .product(&product)
+            .ok()
+            .map(|product| &product.offer.listing);
         Self {
             is_configured: listing.is_some(),
             can_deactivate: listing.is_some_and(|listing| listing.activations().is_some()),
-            item: dossier.overrides.iter().find(|each| is_ours(&each.product, &each.device)),
+            item: dossier
+                .overrides
+                .iter()
+                .find(|each| is_ours(&each.product, &each.device)),
             answers,
-            ledger: dossier.activations.iter().filter(|each| is_ours(&each.product, &each.device)).collect(),
+            ledger: dossier
+                .activations
+                .iter()
+                .filter(|each| is_ours(&each.product, &each.device))
+                .collect(),
             events: events.collect(),
             product,
             device,
@@ -65,17 +99,25 @@ impl<'a> Holding<'a> {
     }
 
     pub fn is_seen(&self) -> bool {
-        self.item.is_some() || !(self.answers.is_empty() && self.ledger.is_empty() && self.events.is_empty())
+        self.item.is_some()
+            || !(self.answers.is_empty() && self.ledger.is_empty() && self.events.is_empty())
     }
 
     /// The latest call to the store, the operator's deactivations included.
     pub fn last_call(&self) -> Option<&'a PastEvent> {
-        self.events.iter().copied().find(|event| event.status.is_some())
+        self.events
+            .iter()
+            .copied()
+            .find(|event| event.status.is_some())
     }
 
     /// The licence number that a deactivation most likely means.
     pub fn licence(&self) -> Option<&'a str> {
-        self.answers.iter().find(|answer| answer.licensed)?.qualifier.as_deref()
+        self.answers
+            .iter()
+            .find(|answer| answer.licensed)?
+            .qualifier
+            .as_deref()
     }
 
     /// The standing in a word, by the order in which a check decides.
@@ -87,10 +129,17 @@ impl<'a> Holding<'a> {
             return (Tone::Good, "Licensed");
         }
         let answer = self.answers.first();
-        let change = self.ledger.iter().find(|item| item.state == EntryState::Done);
-        let change = change.filter(|change| answer.is_none_or(|answer| answer.checked_at <= change.at));
-        let outcome =
-            self.events.iter().map(|event| event.outcome).find(|outcome| *outcome != Outcome::Admin);
+        let change = self
+            .ledger
+            .iter()
+            .find(|item| item.state == EntryState::Done);
+        let change =
+            change.filter(|change| answer.is_none_or(|answer| answer.checked_at <= change.at));
+        let outcome = self
+            .events
+            .iter()
+            .map(|event| event.outcome)
+            .find(|outcome| *outcome != Outcome::Admin);
         match (change.map(|change| change.operation), answer, outcome) {
             (Some(Operation::Activation), ..) => (Tone::Good, "Activated"),
             (Some(Operation::Deactivation), ..) => (Tone::Plain, "Deactivated"),

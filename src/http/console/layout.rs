@@ -11,11 +11,19 @@ use super::session::Session;
 use super::{STYLE, parts};
 use crate::licensing::Refusal;
 
-const TABS: [(&str, &str); 3] = [("Overview", "/"), ("Events", "/events"), ("Overrides", "/overrides")];
+const TABS: [(&str, &str); 3] = [
+    ("Overview", "/"),
+    ("Events", "/events"),
+    ("Overrides", "/overrides"),
+];
 
 /// It changes with the styles, so that an upgrade does not meet a cached sheet.
-static STYLE_URL: LazyLock<String> =
-    LazyLock::new(|| format!("/console.css?{:.8}", blake3::hash(STYLE.as_bytes()).to_hex().as_str()));
+static STYLE_URL: LazyLock<String> = LazyLock::new(|| {
+    format!(
+        "/console.css?{:.8}",
+        blake3::hash(STYLE.as_bytes()).to_hex().as_str()
+    )
+});
 
 pub fn document(title: &str, body: Markup) -> Markup {
     html! {
@@ -63,7 +71,10 @@ pub fn page(session: &Session, title: &str, search: &str, content: Markup) -> Ma
 /// A page with the status, headers and log line that the API gives this refusal.
 pub fn refused(page: Markup, refusal: Refusal) -> Response {
     let mut response = refusal.into_response().map(|_| page.into_string().into());
-    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
+    response.headers_mut().insert(
+        CONTENT_TYPE,
+        HeaderValue::from_static("text/html; charset=utf-8"),
+    );
     response
 }
 

@@ -52,18 +52,28 @@ pub fn routes(token: Arc<AdminToken>) -> Router<Arc<App>> {
         .route("/sign-out", home().post(sign_in::sign_out))
         .route("/dismiss", home().post(actions::dismiss))
         .route("/device/override", home().post(actions::set_override))
-        .route("/device/remove-override", home().post(actions::remove_override))
+        .route(
+            "/device/remove-override",
+            home().post(actions::remove_override),
+        )
         .route("/device/refresh", home().post(actions::refresh))
         .route("/device/deactivate", home().post(actions::deactivate))
         .route("/device/erase", home().post(actions::erase))
-        .route("/console.css", get(async || asset("text/css; charset=utf-8", STYLE)))
+        .route(
+            "/console.css",
+            get(async || asset("text/css; charset=utf-8", STYLE)),
+        )
         .route("/icon.svg", get(async || asset("image/svg+xml", ICON)))
         .route_layer(Extension(token))
         .route_layer(map_response(protect))
 }
 
 fn asset(kind: &'static str, content: &'static str) -> Response {
-    ([(CONTENT_TYPE, kind), (CACHE_CONTROL, "max-age=3600")], content).into_response()
+    (
+        [(CONTENT_TYPE, kind), (CACHE_CONTROL, "max-age=3600")],
+        content,
+    )
+        .into_response()
 }
 
 async fn protect(mut response: Response) -> Response {
@@ -74,7 +84,10 @@ async fn protect(mut response: Response) -> Response {
         (X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (X_FRAME_OPTIONS, "DENY"),
     ] {
-        response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
+        response
+            .headers_mut()
+            .entry(name)
+            .or_insert(HeaderValue::from_static(value));
     }
     response
 }

@@ -56,5 +56,8 @@ fn table(items: &[Override]) -> Markup {
             }
         }
     };
-    parts::table(&["Set", "Effect", "Product", "Device", "Until", "Note"], rows)
+    parts::table(
+        &["Set", "Effect", "Product", "Device", "Until", "Note"],
+        rows,
+    )
 }

@@ -29,12 +29,18 @@ pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuer
             Err(refusal) => { (parts::problem(refusal)) (stores(&licensing.catalog)) }
         }
     };
-    layout::respond(layout::page(&session, "Overview", "", content), records.err())
+    layout::respond(
+        layout::page(&session, "Overview", "", content),
+        records.err(),
+    )
 }
 
 async fn records(licensing: &Licensing) -> Result<(Overview, Vec<PastEvent>), Refusal> {
     let refusals = licensing.event_query(&Fields::from_form("outcome=no&limit=5"))?;
-    Ok((licensing.overview().await?, licensing.events(&refusals).await?.items))
+    Ok((
+        licensing.overview().await?,
+        licensing.events(&refusals).await?.items,
+    ))
 }
 
 fn figures(hours: &[Tally]) -> Markup {
@@ -87,7 +93,9 @@ fn stores(catalog: &Catalog) -> Markup {
 
 fn store(guard: &Guard, catalog: &Catalog) -> Markup {
     let health = guard.health();
-    let products = catalog.products().filter(|product| product.offer.guard.name == guard.name);
+    let products = catalog
+        .products()
+        .filter(|product| product.offer.guard.name == guard.name);
     let products: Vec<_> = products.map(|product| &*product.name).collect();
     let is_failing = health.last_failure.as_ref().map(|(at, _)| *at) > health.last_verdict;
     let (tone, state) = match health.last_verdict {

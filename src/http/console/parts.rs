@@ -25,7 +25,9 @@ pub fn badge(tone: Tone, text: &str) -> Markup {
 }
 
 pub fn problem(refusal: &Refusal) -> Markup {
-    let wait = refusal.retry_after.filter(|_| refusal.code == Code::RateLimited);
+    let wait = refusal
+        .retry_after
+        .filter(|_| refusal.code == Code::RateLimited);
     html! {
         p.notice.bad role="alert" {
             @for (n, piece) in words::sentence(&refusal.detail).split('`').enumerate() {
@@ -74,8 +76,14 @@ pub fn device_link(device: &str) -> Markup {
 /// Leaves out empty values.
 pub fn url(path: &str, query: &[(&str, &str)]) -> String {
     let given = query.iter().filter(|(_, value)| !value.is_empty());
-    let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(given).finish();
-    if query.is_empty() { path.to_owned() } else { format!("{path}?{query}") }
+    let query = form_urlencoded::Serializer::new(String::new())
+        .extend_pairs(given)
+        .finish();
+    if query.is_empty() {
+        path.to_owned()
+    } else {
+        format!("{path}?{query}")
+    }
 }
 
 /// Links within a list that `filters` narrow, and that is shown from `cursor`.

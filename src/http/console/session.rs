@@ -54,7 +54,9 @@ impl Session {
         let (claim, mac) = value.rsplit_once('.')?;
         let expiry: i64 = claim.split_once('.')?.0.parse().ok()?;
         let is_good = same(mac, &token.sign(FOR_COOKIE, claim)) && now.seconds() < expiry;
-        is_good.then(|| Self { csrf: token.sign(FOR_FORMS, claim) })
+        is_good.then(|| Self {
+            csrf: token.sign(FOR_FORMS, claim),
+        })
     }
 }
 
@@ -63,10 +65,18 @@ impl<S: Sync> FromRequestParts<S> for Session {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Response> {
         // Other programs on this host may have set cookies, and not in ASCII.
-        let pairs =
-            parts.headers.get_all(COOKIE).iter().flat_map(|line| line.as_bytes().split(|b| *b == b';'));
-        let mut values =
-            pairs.filter_map(|pair| str::from_utf8(pair).ok()?.trim().strip_prefix(NAME)?.strip_prefix('='));
+        let pairs = parts
+            .headers
+            .get_all(COOKIE)
+            .iter()
+            .flat_map(|line| line.as_bytes().split(|b| *b == b';'));
+        let mut values = pairs.filter_map(|pair| {
+            str::from_utf8(pair)
+                .ok()?
+                .trim()
+                .strip_prefix(NAME)?
+                .strip_prefix('=')
+        });
         let token = parts.extensions.get::<Arc<AdminToken>>();
         let session = values.find_map(|value| Self::read(token?, value, Time::now()));
         session.ok_or_else(|| sign_in::demand(parts))
@@ -95,12 +105,20 @@ impl FromRequest<Arc<App>> for Form {
         let session = Session::from_request_parts(&mut parts, app).await?;
         let is_ours = is_same_origin(&parts.headers);
         let failed = |refusal| layout::failure(&session, refusal, html! {});
-        let input = Input::from_request(Request::from_parts(parts, body), app).await.map_err(failed)?;
-        let fields = input.body_fields().map_err(|invalid| failed(invalid.into()))?;
+        let input = Input::from_request(Request::from_parts(parts, body), app)
+            .await
+            .map_err(failed)?;
+        let fields = input
+            .body_fields()
+            .map_err(|invalid| failed(invalid.into()))?;
         if !is_ours || !same(text(&fields, "csrf"), &session.csrf) {
             return Err(failed(foreign_form()));
         }
-        Ok(Self { session, caller: input.caller, fields })
+        Ok(Self {
+            session,
+            caller: input.caller,
+            fields,
+        })
     }
 }
 
@@ -111,7 +129,9 @@ pub fn text<'a>(fields: &'a Fields, name: &str) -> &'a str {
 
 /// `SameSite` does not tell one port or subdomain from another, but a browser's own word does.
 pub fn is_same_origin(request: &HeaderMap) -> bool {
-    request.get("sec-fetch-site").is_none_or(|site| site == "same-origin" || site == "none")
+    request
+        .get("sec-fetch-site")
+        .is_none_or(|site| site == "same-origin" || site == "none")
 }
 
 pub fn foreign_form() -> Refusal {
@@ -121,15 +141,30 @@ pub fn foreign_form() -> Refusal {
 }
 
 fn issue(token: &AdminToken, now: Time) -> String {
-    let claim = format!("{}.{}", (now + LASTS).seconds(), hex::encode(rand::random::<[u8; 16]>()));
+    let claim = format!(
+        "{}.{}",
+        (now + LASTS).seconds(),
+        hex::encode(rand::random::<[u8; 16]>())
+    );
     format!("{claim}.{}", token.sign(FOR_COOKIE, &claim))
 }
 
 /// We speak plain HTTP, where a browser would drop a `Secure` cookie, unless a proxy adds TLS.
 fn cookie(value: &str, lasts: Duration, request: &HeaderMap) -> String {
-    let is_https = |name: &str| request.get(name).is_some_and(|value| value.as_bytes().starts_with(b"https"));
-    let secure = if is_https(ORIGIN.as_str()) || is_https("x-forwarded-proto") { "; Secure" } else { "" };
-    format!("{NAME}={value}; Path=/; Max-Age={}; HttpOnly; SameSite=Strict{secure}", lasts.as_secs())
+    let is_https = |name: &str| {
+        request
+            .get(name)
+            .is_some_and(|value| value.as_bytes().starts_with(b"https"))
+    };
+    let secure = if is_https(ORIGIN.as_str()) || is_https("x-forwarded-proto") {
+        "; Secure"
+    } else {
+        ""
+    };
+    format!(
+        "{NAME}={value}; Path=/; Max-Age={}; HttpOnly; SameSite=Strict{secure}",
+        lasts.as_secs()
+    )
 }
 
 fn same(a: &str, b: &str) -> bool {
@@ -144,7 +179,10 @@ mod tests {
     use crate::keys::{Vault, new_storage_key};
 
     fn token() -> AdminToken {
-        AdminToken::new(&"weak".into(), &Vault::parse(new_storage_key().expose_secret()).unwrap())
+        AdminToken::new(
+            &"weak".into(),
+            &Vault::parse(new_storage_key().expose_secret()).unwrap(),
+        )
     }
 
     #[test]

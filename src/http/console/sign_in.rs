@@ -20,14 +20,23 @@ const PAGES: [&str; 4] = ["/", "/device", "/events", "/overrides"];
 
 /// Stands in for whatever was asked for without a session.
 pub fn demand(request: &Parts) -> Response {
-    let wanted = request.uri.path_and_query().map_or("/", |wanted| wanted.as_str());
+    let wanted = request
+        .uri
+        .path_and_query()
+        .map_or("/", |wanted| wanted.as_str());
     if request.method == Method::POST {
-        let refusal = Refusal::new(Code::InvalidToken, "you are signed out, so nothing was changed");
+        let refusal = Refusal::new(
+            Code::InvalidToken,
+            "you are signed out, so nothing was changed",
+        );
         layout::refused(page("/", Some(&refusal)), refusal)
     } else if request.uri.path() == "/" {
         page("/", None).into_response()
     } else {
-        layout::refused(page(wanted, None), Refusal::new(Code::InvalidToken, "sign in first"))
+        layout::refused(
+            page(wanted, None),
+            Refusal::new(Code::InvalidToken, "sign in first"),
+        )
     }
 }
 
@@ -45,9 +54,11 @@ pub async fn sign_in(
         presented => token.admit(Some(presented), input.caller.address),
     };
     match admitted {
-        Ok(()) => {
-            ([(SET_COOKIE, Session::begin(&token, &headers))], Redirect::to(own_page(next))).into_response()
-        }
+        Ok(()) => (
+            [(SET_COOKIE, Session::begin(&token, &headers))],
+            Redirect::to(own_page(next)),
+        )
+            .into_response(),
         Err(refusal) => layout::refused(page(next, Some(&refusal)), refusal),
     }
 }
@@ -58,7 +69,11 @@ pub async fn sign_out(headers: HeaderMap, _: Form) -> Response {
 
 fn own_page(target: &str) -> &str {
     let path = target.split_once('?').map_or(target, |(path, _)| path);
-    if PAGES.contains(&path) && target.bytes().all(|byte| byte.is_ascii_graphic()) { target } else { "/" }
+    if PAGES.contains(&path) && target.bytes().all(|byte| byte.is_ascii_graphic()) {
+        target
+    } else {
+        "/"
+    }
 }
 
 fn page(next: &str, refusal: Option<&Refusal>) -> Markup {

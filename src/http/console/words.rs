@@ -53,7 +53,9 @@ pub fn confirmation(done: &str) -> Option<&'static str> {
         "grant" => "Granted. The device’s next check is a yes.",
         "block" => "Blocked. The device’s next check is a no.",
         "remove" => "The override is removed. The store decides again.",
-        "refresh" => "Refreshed. The device’s next check goes to the store, unless an override decides it.",
+        "refresh" => {
+            "Refreshed. The device’s next check goes to the store, unless an override decides it."
+        }
         "deactivate" => "Deactivated. The licence can now be activated on another device.",
         "erase" => "The device is erased from every table and cache.",
         "dismiss" => "The flag is dismissed.",
@@ -86,7 +88,11 @@ pub fn number(count: i64) -> String {
 
 /// A dash when there is nothing to take a share of.
 pub fn percent(part: i64, whole: i64) -> String {
-    if whole > 0 { format!("{:.1}%", 100.0 * part as f64 / whole as f64) } else { "–".to_owned() }
+    if whole > 0 {
+        format!("{:.1}%", 100.0 * part as f64 / whole as f64)
+    } else {
+        "–".to_owned()
+    }
 }
 
 #[cfg(test)]
@@ -95,7 +101,10 @@ mod tests {
 
     #[test]
     fn numbers_are_grouped_and_a_share_of_nothing_is_a_dash() {
-        assert_eq!([0, 999, 1000, 12_003_040].map(number), ["0", "999", "1,000", "12,003,040"]);
+        assert_eq!(
+            [0, 999, 1000, 12_003_040].map(number),
+            ["0", "999", "1,000", "12,003,040"]
+        );
         assert_eq!([percent(1, 3), percent(0, 0)], ["33.3%", "–"]);
     }
 }

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use axum::Router;
 use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityScheme};
 use utoipa::openapi::{
-    ComponentsBuilder, ContentBuilder, HeaderBuilder, InfoBuilder, OpenApi, OpenApiBuilder, Ref, RefOr,
-    Response, ResponseBuilder, Schema,
+    ComponentsBuilder, ContentBuilder, HeaderBuilder, InfoBuilder, OpenApi, OpenApiBuilder, Ref,
+    RefOr, Response, ResponseBuilder, Schema,
 };
 use utoipa::{PartialSchema, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
@@ -22,11 +22,20 @@ use crate::licensing::Code;
 pub fn with_docs(routes: OpenApiRouter<Arc<App>>) -> Router<Arc<App>> {
     let about = "A yes or a no is HTTP 200 with a signed verdict. Anything else is no verdict: try again later. \
         A POST takes JSON or a form.";
-    let tokens = [("verdict_token", "The `token` of a yes"), ("publish_token", "`nest.publish_token`")];
+    let tokens = [
+        ("verdict_token", "The `token` of a yes"),
+        ("publish_token", "`nest.publish_token`"),
+    ];
     let (router, document) = document(routes, "vendorgate", about, &tokens);
     // The page would otherwise call an online validator.
-    let config = Config::new(["/openapi.json"]).validator_url("none").use_base_layout();
-    router.merge(SwaggerUi::new("/docs").url("/openapi.json", document).config(config))
+    let config = Config::new(["/openapi.json"])
+        .validator_url("none")
+        .use_base_layout();
+    router.merge(
+        SwaggerUi::new("/docs")
+            .url("/openapi.json", document)
+            .config(config),
+    )
 }
 
 pub fn document(
@@ -35,22 +44,46 @@ pub fn document(
     about: &str,
     tokens: &[(&str, &str)],
 ) -> (Router<Arc<App>>, OpenApi) {
-    let shared = ComponentsBuilder::new().schema(Problem::name(), Problem::schema()).schema_from::<Code>();
+    let shared = ComponentsBuilder::new()
+        .schema(Problem::name(), Problem::schema())
+        .schema_from::<Code>();
     let components = tokens.iter().fold(shared, |components, (name, what)| {
-        let scheme = HttpBuilder::new().scheme(HttpAuthScheme::Bearer).description(Some(*what));
+        let scheme = HttpBuilder::new()
+            .scheme(HttpAuthScheme::Bearer)
+            .description(Some(*what));
         components.security_scheme(*name, SecurityScheme::Http(scheme.build()))
     });
-    let info = InfoBuilder::new().title(title).version("1").description(Some(about));
-    let head = OpenApiBuilder::new().info(info).components(Some(components.build())).build();
-    let (router, mut document) = OpenApiRouter::with_openapi(head).merge(routes).split_for_parts();
+    let info = InfoBuilder::new()
+        .title(title)
+        .version("1")
+        .description(Some(about));
+    let head = OpenApiBuilder::new()
+        .info(info)
+        .components(Some(components.build()))
+        .build();
+    let (router, mut document) = OpenApiRouter::with_openapi(head)
+        .merge(routes)
+        .split_for_parts();
     for path in document.paths.paths.values_mut() {
-        for operation in
-            [&mut path.get, &mut path.post, &mut path.put, &mut path.delete].into_iter().flatten()
+        for operation in [
+            &mut path.get,
+            &mut path.post,
+            &mut path.put,
+            &mut path.delete,
+        ]
+        .into_iter()
+        .flatten()
         {
-            operation.responses.responses.extend(PROBLEMS.map(|example| example.response()));
+            operation
+                .responses
+                .responses
+                .extend(PROBLEMS.map(|example| example.response()));
         }
     }
-    let schemas = document.components.iter_mut().flat_map(|components| &mut components.schemas);
+    let schemas = document
+        .components
+        .iter_mut()
+        .flat_map(|components| &mut components.schemas);
     // These lists will grow, and a client generated from a closed one would refuse the new values.
     for (_, schema) in schemas.filter(|(name, _)| ["Status", "Code"].contains(&name.as_str())) {
         if let RefOr::T(Schema::Object(list)) = schema {

@@ -22,7 +22,10 @@ pub struct Guess<'a> {
 
 impl Guesses {
     pub fn new(rate: Option<Rate>) -> Self {
-        Self { limit: ClientLimit::new(rate), open: Mutex::default() }
+        Self {
+            limit: ClientLimit::new(rate),
+            open: Mutex::default(),
+        }
     }
 
     /// An office that activates many machines at once waits for the refunds, until `deadline`.
@@ -33,7 +36,11 @@ impl Guesses {
                 match self.limit.take(address) {
                     Ok(()) => {
                         *open.entry(address).or_default() += 1;
-                        return Ok(Guess { guesses: self, address, was_wrong: false });
+                        return Ok(Guess {
+                            guesses: self,
+                            address,
+                            was_wrong: false,
+                        });
                     }
                     Err(wait) if !open.contains_key(&address) || deadline <= Instant::now() => {
                         return Err(wait);
@@ -52,7 +59,11 @@ impl Drop for Guess<'_> {
         if !self.was_wrong {
             self.guesses.limit.give_back(self.address);
         }
-        if let Some(others) = open.remove(&self.address).map(|count| count - 1).filter(|others| *others > 0) {
+        if let Some(others) = open
+            .remove(&self.address)
+            .map(|count| count - 1)
+            .filter(|others| *others > 0)
+        {
             open.insert(self.address, others);
         }
     }

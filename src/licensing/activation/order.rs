@@ -15,8 +15,8 @@ use crate::licensing::policy::Latest;
 use crate::licensing::verdict::Source;
 use crate::licensing::{Code, Licensing, Product, Refusal};
 use crate::model::{
-    Answer, Caller, Details, Entry, EntryState, Event, EventKind, Named, Operation, Outcome, Payload,
-    Private, Status, Time,
+    Answer, Caller, Details, Entry, EntryState, Event, EventKind, Named, Operation, Outcome,
+    Payload, Private, Status, Time,
 };
 use crate::providers::{Priority, Question, StoreError, Verified};
 
@@ -37,13 +37,22 @@ pub struct Order {
 }
 
 impl Licensing {
-    pub(super) async fn carry_out(&self, order: &Order, report: &watch::Sender<Progress>) -> Landing {
+    pub(super) async fn carry_out(
+        &self,
+        order: &Order,
+        report: &watch::Sender<Progress>,
+    ) -> Landing {
         if order.code.is_none() {
             return self.consult_ledger(order, report).await;
         }
-        let spent = |wait| Refusal::rate_limited("too many wrong codes have come from this address", wait);
-        let mut guess =
-            self.ledger.guesses.begin(order.caller.address, order.deadline).await.map_err(spent)?;
+        let spent =
+            |wait| Refusal::rate_limited("too many wrong codes have come from this address", wait);
+        let mut guess = self
+            .ledger
+            .guesses
+            .begin(order.caller.address, order.deadline)
+            .await
+            .map_err(spent)?;
         let landing = self.consult_ledger(order, report).await;
         guess.was_wrong = match &landing {
             Ok((answer, _)) => answer.status == Status::InvalidCode,
@@ -53,14 +62,22 @@ impl Licensing {
     }
 
     async fn consult_ledger(&self, order: &Order, report: &watch::Sender<Progress>) -> Landing {
-        let Order { product, question, .. } = order;
+        let Order {
+            product, question, ..
+        } = order;
         let request = Request {
             operation: order.operation,
-            code: order.code.as_ref().map(|code| self.vault.code(&product.name, code)),
+            code: order
+                .code
+                .as_ref()
+                .map(|code| self.vault.code(&product.name, code)),
             license_number: question.qualifier.as_deref(),
         };
         loop {
-            let history = self.storage.history(&product.name, &question.device).await?;
+            let history = self
+                .storage
+                .history(&product.name, &question.device)
+                .await?;
             let position = match request.next_step(&history, Time::now()) {
                 Step::Call { position } => position,
                 Step::Replay(entry) => return Ok((replayed(product, entry), Source::Cache)),
@@ -70,13 +87,19 @@ impl Licensing {
                     return Err(Refusal::new(Code::ProofRequired, detail));
                 }
                 Step::Wait(pending) if order.deadline <= Instant::now() => {
-                    let busy =
-                        || Refusal::new(Code::Overloaded, "another request for this device is under way");
-                    return Err(if request.repeats(pending) && request.code == pending.code {
-                        outcome_unknown()
-                    } else {
-                        busy()
-                    });
+                    let busy = || {
+                        Refusal::new(
+                            Code::Overloaded,
+                            "another request for this device is under way",
+                        )
+                    };
+                    return Err(
+                        if request.repeats(pending) && request.code == pending.code {
+                            outcome_unknown()
+                        } else {
+                            busy()
+                        },
+                    );
                 }
                 Step::Wait(_) => {
                     sleep(Duration::from_millis(50)).await;
@@ -84,7 +107,11 @@ impl Licensing {
                 }
             };
             let mut entry = self.intent(order, request, position).await?;
-            let admission = product.offer.guard.admit(Priority::Other, order.deadline).await?;
+            let admission = product
+                .offer
+                .guard
+                .admit(Priority::Other, order.deadline)
+                .await?;
             if !self.storage.intend(&entry).await? {
                 continue;
             }
@@ -94,13 +121,21 @@ impl Licensing {
                 never = self.hold_lease(entry.id, order.deadline) => match never {},
             };
             let (landing, reason) = self.conclude(order, request, &history, &mut entry, result);
-            self.settle(&entry, &event(order, &entry, &landing, reason), report).await;
+            self.settle(&entry, &event(order, &entry, &landing, reason), report)
+                .await;
             return landing;
         }
     }
 
-    async fn intent(&self, order: &Order, request: Request<'_>, position: i64) -> Result<Entry, Refusal> {
-        let Order { product, question, .. } = order;
+    async fn intent(
+        &self,
+        order: &Order,
+        request: Request<'_>,
+        position: i64,
+    ) -> Result<Entry, Refusal> {
+        let Order {
+            product, question, ..
+        } = order;
         let subject = self.subject(product, &question.device, None)?;
         let mut prior_licenses = Vec::new();
         if order.operation == Operation::Activation {
@@ -142,8 +177,19 @@ impl Licensing {
     async fn hold_lease(&self, id: Uuid, deadline: Instant) -> Infallible {
         loop {
             let (now, beat) = (Instant::now(), Instant::now() + HEARTBEAT);
-            sleep_until(if now < deadline { beat.min(deadline) } else { beat }.into()).await;
-            let _ = self.storage.renew_lease(id, Time::now() + LEASE, deadline <= Instant::now()).await;
+            sleep_until(
+                if now < deadline {
+                    beat.min(deadline)
+                } else {
+                    beat
+                }
+                .into(),
+            )
+            .await;
+            let _ = self
+                .storage
+                .renew_lease(id, Time::now() + LEASE, deadline <= Instant::now())
+                .await;
         }
     }
 
@@ -160,10 +206,18 @@ impl Licensing {
             Ok(verified) => verified.into_statement(),
             Err(error) => {
                 entry.flagged = !error.harmless;
-                entry.state = if entry.flagged { EntryState::Unknown } else { EntryState::Failed };
+                entry.state = if entry.flagged {
+                    EntryState::Unknown
+                } else {
+                    EntryState::Failed
+                };
                 let reason = Some(error.reason.clone());
                 return (
-                    Err(if entry.flagged { outcome_unknown().because(error) } else { error.into() }),
+                    Err(if entry.flagged {
+                        outcome_unknown().because(error)
+                    } else {
+                        error.into()
+                    }),
                     reason,
                 );
             }
@@ -172,16 +226,24 @@ impl Licensing {
         entry.status = Some(status);
         if matches!(status, Status::Active | Status::Deactivated) {
             entry.state = EntryState::Done;
-            entry.new_code =
-                statement.details.activation_code.as_ref().map(|code| self.vault.code(&entry.product, code));
+            entry.new_code = statement
+                .details
+                .activation_code
+                .as_ref()
+                .map(|code| self.vault.code(&entry.product, code));
             entry.payload.details = statement.details.clone();
         } else {
             entry.state = EntryState::Refused;
             // A refused code may be a live one of somebody else's, and is of no use to us.
             entry.payload = Payload::default();
-            if let Some(record) = request.on_record(history).filter(|_| status == Status::AlreadyActivated) {
-                statement.details =
-                    Details { next: Some("check".to_owned()), ..record.payload.details.clone() };
+            if let Some(record) = request
+                .on_record(history)
+                .filter(|_| status == Status::AlreadyActivated)
+            {
+                statement.details = Details {
+                    next: Some("check".to_owned()),
+                    ..record.payload.details.clone()
+                };
             } else if request.is_still_unknown(history, status) {
                 return (Err(outcome_unknown()), reason);
             }
@@ -211,8 +273,14 @@ impl Licensing {
 }
 
 async fn call(order: &Order) -> Result<Verified, StoreError> {
-    match (order.product.offer.listing.activations(), order.operation, &order.code) {
-        (Some(store), Operation::Activation, Some(code)) => store.activate(&order.question, code).await,
+    match (
+        order.product.offer.listing.activations(),
+        order.operation,
+        &order.code,
+    ) {
+        (Some(store), Operation::Activation, Some(code)) => {
+            store.activate(&order.question, code).await
+        }
         (Some(store), Operation::Deactivation, _) => store.deactivate(&order.question).await,
         _ => Err(StoreError::rejected("the store has no such call")),
     }
@@ -232,7 +300,9 @@ fn replayed(product: &Product, entry: &Entry) -> Answer {
         // Its times run from now, or a late repeat would carry a token that has already expired.
         Operation::Deactivation => Answer {
             checked_at: entry.at,
-            ..product.policy.answer(Status::Deactivated, details, Time::now())
+            ..product
+                .policy
+                .answer(Status::Deactivated, details, Time::now())
         },
     }
 }
@@ -240,13 +310,21 @@ fn replayed(product: &Product, entry: &Entry) -> Answer {
 fn event(order: &Order, entry: &Entry, landing: &Landing, reason: Option<String>) -> Event {
     let (outcome, status) = match landing {
         Ok((answer, _)) if order.code.is_none() => (Outcome::Admin, answer.status.name()),
-        Ok((answer, _)) => {
-            (if answer.status.is_yes() { Outcome::Yes } else { Outcome::No }, answer.status.name())
-        }
+        Ok((answer, _)) => (
+            if answer.status.is_yes() {
+                Outcome::Yes
+            } else {
+                Outcome::No
+            },
+            answer.status.name(),
+        ),
         Err(refusal) => (Outcome::NoVerdict, refusal.code.name()),
     };
-    let kind =
-        if entry.operation == Operation::Activation { EventKind::Activate } else { EventKind::Deactivate };
+    let kind = if entry.operation == Operation::Activation {
+        EventKind::Activate
+    } else {
+        EventKind::Deactivate
+    };
     let (product, device) = (Some(entry.product.clone()), Some(entry.device.clone()));
     Event {
         at: entry.at,

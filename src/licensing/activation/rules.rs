@@ -23,16 +23,24 @@ pub enum Step<'a> {
 
 impl Request<'_> {
     pub fn next_step<'h>(&self, history: &'h [Entry], now: Time) -> Step<'h> {
-        if let Some(pending) = history.iter().find(|entry| entry.state == EntryState::Pending) {
+        if let Some(pending) = history
+            .iter()
+            .find(|entry| entry.state == EntryState::Pending)
+        {
             return Step::Wait(pending);
         }
         if let Some(entry) = self.replay(history, now) {
             return Step::Replay(entry);
         }
-        if self.operation == Operation::Deactivation && self.code.is_some() && !self.is_proven(history) {
+        if self.operation == Operation::Deactivation
+            && self.code.is_some()
+            && !self.is_proven(history)
+        {
             return Step::ProofRequired;
         }
-        Step::Call { position: history.last().map_or(1, |last| last.position + 1) }
+        Step::Call {
+            position: history.last().map_or(1, |last| last.position + 1),
+        }
     }
 
     pub fn repeats(&self, entry: &Entry) -> bool {
@@ -49,24 +57,38 @@ impl Request<'_> {
             Operation::Activation => Status::AlreadyActivated,
             Operation::Deactivation => Status::UnknownLicense,
         };
-        refusal == telltale && history.iter().any(|entry| entry.flagged && self.repeats(entry))
+        refusal == telltale
+            && history
+                .iter()
+                .any(|entry| entry.flagged && self.repeats(entry))
     }
 
     /// The latest live activation of this very code.
     pub fn on_record<'h>(&self, history: &'h [Entry]) -> Option<&'h Entry> {
-        history.iter().rfind(|entry| entry.is_live(Operation::Activation) && self.repeats(entry))
+        history
+            .iter()
+            .rfind(|entry| entry.is_live(Operation::Activation) && self.repeats(entry))
     }
 
     fn replay<'h>(&self, history: &'h [Entry], now: Time) -> Option<&'h Entry> {
         if self.operation == Operation::Activation {
-            return self.on_record(history).filter(|entry| now < entry.valid_until);
+            return self
+                .on_record(history)
+                .filter(|entry| now < entry.valid_until);
         }
-        let reactivated = history.iter().any(|entry| entry.is_live(Operation::Activation));
-        history.iter().filter(|entry| entry.is_live(Operation::Deactivation)).rfind(|entry| match self.code {
-            // A code that is live again is proof for a new deactivation, not for the old one.
-            Some(proof) => self.repeats(entry) && entry.code == Some(proof) && !self.is_proven(history),
-            None => self.repeats(entry) && !reactivated,
-        })
+        let reactivated = history
+            .iter()
+            .any(|entry| entry.is_live(Operation::Activation));
+        history
+            .iter()
+            .filter(|entry| entry.is_live(Operation::Deactivation))
+            .rfind(|entry| match self.code {
+                // A code that is live again is proof for a new deactivation, not for the old one.
+                Some(proof) => {
+                    self.repeats(entry) && entry.code == Some(proof) && !self.is_proven(history)
+                }
+                None => self.repeats(entry) && !reactivated,
+            })
     }
 
     /// Anyone can activate a code of their own under any device id, so only the oldest activation
@@ -74,8 +96,11 @@ impl Request<'_> {
     /// licence would end the holder's tokens. One whose outcome is unknown proves nothing, but may be
     /// the oldest.
     fn is_proven(&self, history: &[Entry]) -> bool {
-        let mut activations = history.iter().filter(|entry| entry.operation == Operation::Activation);
-        let oldest = activations.find(|entry| entry.is_live(Operation::Activation) || entry.flagged);
+        let mut activations = history
+            .iter()
+            .filter(|entry| entry.operation == Operation::Activation);
+        let oldest =
+            activations.find(|entry| entry.is_live(Operation::Activation) || entry.flagged);
         oldest.is_some_and(|oldest| {
             oldest.is_live(Operation::Activation)
                 && oldest.code == self.code

@@ -98,17 +98,33 @@ pub struct Overview {
 
 impl Licensing {
     pub async fn overrides(&self, fields: &Fields<'_>) -> Result<Page<Override>, Refusal> {
-        Ok(self.storage.overrides(&self.filter(fields)?, cursor(fields)?).await?)
+        Ok(self
+            .storage
+            .overrides(&self.filter(fields)?, cursor(fields)?)
+            .await?)
     }
 
     pub async fn activations(&self, fields: &Fields<'_>) -> Result<Page<LedgerItem>, Refusal> {
-        let filter = Filter { flagged: fields.flag("flagged")?, ..self.filter(fields)? };
-        Ok(self.storage.entries(&filter, cursor(fields)?).await?.map(LedgerItem::from))
+        let filter = Filter {
+            flagged: fields.flag("flagged")?,
+            ..self.filter(fields)?
+        };
+        Ok(self
+            .storage
+            .entries(&filter, cursor(fields)?)
+            .await?
+            .map(LedgerItem::from))
     }
 
     pub fn event_query(&self, fields: &Fields) -> Result<EventQuery, Invalid> {
-        let filter = Filter { outcome: fields.choice("outcome")?, ..self.filter(fields)? };
-        Ok(EventQuery { filter, before: cursor(fields)? })
+        let filter = Filter {
+            outcome: fields.choice("outcome")?,
+            ..self.filter(fields)?
+        };
+        Ok(EventQuery {
+            filter,
+            before: cursor(fields)?,
+        })
     }
 
     pub async fn events(&self, query: &EventQuery) -> Result<Page<PastEvent>, Refusal> {
@@ -119,26 +135,55 @@ impl Licensing {
     }
 
     pub async fn dossier(&self, device: &str) -> Result<Dossier, Refusal> {
-        let filter = Filter { devices: self.spellings(device)?, limit: DEFAULT_PAGE, ..Filter::default() };
+        let filter = Filter {
+            devices: self.spellings(device)?,
+            limit: DEFAULT_PAGE,
+            ..Filter::default()
+        };
         self.write_queued().await?;
         let mut standing = Vec::new();
         for device in &filter.devices {
             standing.extend(
-                self.storage.answers(device).await?.into_iter().filter_map(|stored| self.standing(stored)),
+                self.storage
+                    .answers(device)
+                    .await?
+                    .into_iter()
+                    .filter_map(|stored| self.standing(stored)),
             );
         }
         let overrides = self.storage.overrides(&filter, None).await?.items;
         // Anyone can add refused attempts, which must not push a licence out of sight.
         let mut entries = self.storage.entries(&filter, None).await?.items;
         let oldest = entries.last().map(|entry| entry.id);
-        entries
-            .extend(self.storage.entries(&Filter { unrefused: true, ..filter.clone() }, oldest).await?.items);
+        entries.extend(
+            self.storage
+                .entries(
+                    &Filter {
+                        unrefused: true,
+                        ..filter.clone()
+                    },
+                    oldest,
+                )
+                .await?
+                .items,
+        );
         let activations = entries.into_iter().map(LedgerItem::from).collect();
         let events = self.storage.events(&filter, None).await?.items;
-        let seen =
-            standing.first().map(|standing| &*standing.device).or_else(|| events.first()?.device.as_deref());
-        let device = seen.or(filter.devices.first().map(DeviceId::as_str)).unwrap_or_default().to_owned();
-        Ok(Dossier { device, standing, overrides, activations, events })
+        let seen = standing
+            .first()
+            .map(|standing| &*standing.device)
+            .or_else(|| events.first()?.device.as_deref());
+        let device = seen
+            .or(filter.devices.first().map(DeviceId::as_str))
+            .unwrap_or_default()
+            .to_owned();
+        Ok(Dossier {
+            device,
+            standing,
+            overrides,
+            activations,
+            events,
+        })
     }
 
     pub async fn overview(&self) -> Result<Overview, Refusal> {
@@ -151,10 +196,22 @@ impl Licensing {
                 .iter()
                 .copied()
                 .find(|tally| tally.hour == hour)
-                .unwrap_or(Tally { hour, ..Tally::default() })
+                .unwrap_or(Tally {
+                    hour,
+                    ..Tally::default()
+                })
         };
-        let flagged =
-            self.storage.entries(&Filter { flagged: true, limit: 20, ..Filter::default() }, None).await?;
+        let flagged = self
+            .storage
+            .entries(
+                &Filter {
+                    flagged: true,
+                    limit: 20,
+                    ..Filter::default()
+                },
+                None,
+            )
+            .await?;
         Ok(Overview {
             hours: (0..24).map(|n| of_hour(first + HOUR * n)).collect(),
             flagged: flagged.map(LedgerItem::from),
@@ -163,7 +220,14 @@ impl Licensing {
 
     /// `None` for an answer about a product that has since been removed or re-pointed.
     fn standing(&self, stored: StoredAnswer) -> Option<Standing> {
-        let StoredAnswer { question, product, device, qualifier, answer, yes_until } = stored;
+        let StoredAnswer {
+            question,
+            product,
+            device,
+            qualifier,
+            answer,
+            yes_until,
+        } = stored;
         let product = self.catalog.product(&product).ok()?;
         let subject = self.subject(product, &device, None).ok()?;
         let is_current = question == self.question_id(product, &device, qualifier.as_deref());
@@ -174,15 +238,23 @@ impl Licensing {
             status: answer.status,
             checked_at: answer.checked_at,
             valid_until: answer.valid_until,
-            licensed: Latest { answer, yes_until }.is_standing_yes(subject.now, subject.mark.cutoff),
+            licensed: Latest { answer, yes_until }
+                .is_standing_yes(subject.now, subject.mark.cutoff),
         })
     }
 
     fn filter(&self, fields: &Fields) -> Result<Filter, Invalid> {
-        let product = fields.optional("product")?.map(|name| stored_name("product", name)).transpose()?;
-        let devices = fields.optional("device")?.map(|device| self.spellings(device)).transpose()?;
-        let limit =
-            fields.optional("limit")?.map_or(Some(DEFAULT_PAGE.into()), |limit| limit.parse::<u64>().ok());
+        let product = fields
+            .optional("product")?
+            .map(|name| stored_name("product", name))
+            .transpose()?;
+        let devices = fields
+            .optional("device")?
+            .map(|device| self.spellings(device))
+            .transpose()?;
+        let limit = fields
+            .optional("limit")?
+            .map_or(Some(DEFAULT_PAGE.into()), |limit| limit.parse::<u64>().ok());
         let limit = limit
             .filter(|limit| *limit > 0)
             .ok_or_else(|| Invalid::field("limit", "must be a whole number from 1"))?;
@@ -196,6 +268,14 @@ impl Licensing {
 }
 
 fn cursor<T: FromStr>(fields: &Fields) -> Result<Option<T>, Invalid> {
-    let foreign = |_| Invalid::field("cursor", "must be the `next` of an earlier page of this list");
-    fields.optional("cursor")?.map(|cursor| cursor.parse().map_err(foreign)).transpose()
+    let foreign = |_| {
+        Invalid::field(
+            "cursor",
+            "must be the `next` of an earlier page of this list",
+        )
+    };
+    fields
+        .optional("cursor")?
+        .map(|cursor| cursor.parse().map_err(foreign))
+        .transpose()
 }

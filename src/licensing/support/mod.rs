@@ -27,10 +27,14 @@ impl Licensing {
             .choice("effect")?
             .ok_or_else(|| Invalid::field("effect", "is required: grant or block"))?;
         let at = Time::now();
-        let until = fields.optional("until")?.map(|until| future_time(until, at)).transpose()?;
+        let until = fields
+            .optional("until")?
+            .map(|until| future_time(until, at))
+            .transpose()?;
         let note = fields.optional("note")?.map(str::to_owned);
         if note.as_ref().is_some_and(|note| {
-            note.chars().count() > LONGEST_NOTE || note.contains(['\0', char::REPLACEMENT_CHARACTER])
+            note.chars().count() > LONGEST_NOTE
+                || note.contains(['\0', char::REPLACEMENT_CHARACTER])
         }) {
             return Err(Invalid::field(
                 "note",
@@ -38,9 +42,15 @@ impl Licensing {
             )
             .into());
         }
-        let kind = if effect == Effect::Grant { EventKind::Grant } else { EventKind::Block };
-        let event =
-            Event { reason: note.clone(), ..Event::admin(kind, Some(&product.name), Some(&device), caller) };
+        let kind = if effect == Effect::Grant {
+            EventKind::Grant
+        } else {
+            EventKind::Block
+        };
+        let event = Event {
+            reason: note.clone(),
+            ..Event::admin(kind, Some(&product.name), Some(&device), caller)
+        };
         let item = Override {
             at,
             product: product.name.to_string(),
@@ -50,15 +60,24 @@ impl Licensing {
             note,
         };
         self.write_queued().await?;
-        self.adopt(self.storage.put_override(&item, &event).await?).await;
+        self.adopt(self.storage.put_override(&item, &event).await?)
+            .await;
         Ok(item)
     }
 
     /// Removing one that does not exist is no error, and an override outlives its product's settings.
-    pub async fn remove_override(&self, product: &str, device: &str, caller: Caller) -> Result<(), Refusal> {
+    pub async fn remove_override(
+        &self,
+        product: &str,
+        device: &str,
+        caller: Caller,
+    ) -> Result<(), Refusal> {
         let known = self.catalog.product(text::trim(product));
         let (name, device) = match &known {
-            Ok(product) => (&*product.name, product.offer.listing.device(text::trim(device))?),
+            Ok(product) => (
+                &*product.name,
+                product.offer.listing.device(text::trim(device))?,
+            ),
             Err(unknown) => (
                 stored_name("product", product).map_err(|_| unknown.clone())?,
                 DeviceId::canonical(stored_name("device", device)?),
@@ -85,7 +104,10 @@ impl Licensing {
 
     pub async fn erase(&self, device: &str, force: bool, caller: Caller) -> Result<(), Refusal> {
         let event = Event::admin(EventKind::Erase, None, None, caller);
-        let changes = self.storage.erase(&self.spellings(device)?, force, &event).await?;
+        let changes = self
+            .storage
+            .erase(&self.spellings(device)?, force, &event)
+            .await?;
         let detail = "the device holds a live activation or an unused code; deactivate it and hand the code over, or force the erasure";
         for change in changes.ok_or_else(|| Refusal::new(Code::Conflict, detail))? {
             self.adopt(change).await;
@@ -96,7 +118,10 @@ impl Licensing {
     pub async fn dismiss(&self, id: &str, caller: Caller) -> Result<LedgerItem, Refusal> {
         let missing = || Refusal::new(Code::NotFound, "no activation or deactivation has this id");
         let id = Uuid::try_parse(text::trim(id)).map_err(|_| missing())?;
-        let entry = self.storage.dismiss(id, Event::admin(EventKind::Dismiss, None, None, caller)).await?;
+        let entry = self
+            .storage
+            .dismiss(id, Event::admin(EventKind::Dismiss, None, None, caller))
+            .await?;
         entry.map(LedgerItem::from).ok_or_else(missing)
     }
 
@@ -114,20 +139,32 @@ impl Licensing {
 fn stored_name<'a>(field: &str, text: &'a str) -> Result<&'a str, Invalid> {
     let name = text::trim(text);
     let fits = (1..=64).contains(&name.len())
-        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
-    fits.then_some(name).ok_or_else(|| Invalid::field(field, "must be 1 to 64 letters, digits and dashes"))
+        && name
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    fits.then_some(name)
+        .ok_or_else(|| Invalid::field(field, "must be 1 to 64 letters, digits and dashes"))
 }
 
 /// An RFC 3339 time, or a date, which stands for its end in UTC.
 fn future_time(text: &str, now: Time) -> Result<Time, Invalid> {
     // A form turns the `+` of an offset into a space.
-    let offset_restored =
-        || Time::parse(&text.rsplit_once(' ').map(|(time, offset)| format!("{time}+{offset}"))?);
-    let time =
-        Time::parse(text).or_else(offset_restored).or_else(|| Time::parse(&format!("{text}T23:59:59Z")));
+    let offset_restored = || {
+        Time::parse(
+            &text
+                .rsplit_once(' ')
+                .map(|(time, offset)| format!("{time}+{offset}"))?,
+        )
+    };
+    let time = Time::parse(text)
+        .or_else(offset_restored)
+        .or_else(|| Time::parse(&format!("{text}T23:59:59Z")));
     match time {
         Some(time) if now < time => Ok(time),
         Some(_) => Err(Invalid::field("until", "is in the past")),
-        None => Err(Invalid::field("until", "must be a time such as 2030-01-05T10:00:00Z, or a date")),
+        None => Err(Invalid::field(
+            "until",
+            "must be a time such as 2030-01-05T10:00:00Z, or a date",
+        )),
     }
 }

@@ -15,7 +15,11 @@ use crate::config::Section;
 use crate::model::{DeviceId, Fields, Invalid, Named, Time, named_enum};
 use crate::telemetry::EXPLAIN;
 
-pub(super) const KIND: Kind = Kind { name: "cydia", max_rate: None, read };
+pub(super) const KIND: Kind = Kind {
+    name: "cydia",
+    max_rate: None,
+    read,
+};
 
 named_enum! {
     Mode {
@@ -53,35 +57,58 @@ struct Item {
 }
 
 fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
-    let transport = Transport::read(provider, "http://cydia.saurik.com/api/check", Trust::Signature);
+    let transport = Transport::read(
+        provider,
+        "http://cydia.saurik.com/api/check",
+        Trust::Signature,
+    );
     let vendor = provider.required("vendor");
     let key = provider.required_secret("secret").and_then(Key::new);
     let mode = provider.optional("mode").unwrap_or(Mode::Local);
     let send_host = provider.optional("send_host").unwrap_or(false);
     let items: Vec<_> = products.iter().map(Item::read).collect();
-    let store = Arc::new(Store { transport: transport?, vendor: vendor?, key: key?, mode, send_host });
+    let store = Arc::new(Store {
+        transport: transport?,
+        vendor: vendor?,
+        key: key?,
+        mode,
+        send_host,
+    });
     let listing = |item: Option<Item>| {
         let item = item?;
         let upstream_id = format!("cydia\n{}\n{}\n{}", store.vendor, item.name.0, item.name.1);
-        Some(Box::new(Package { store: store.clone(), upstream_id, item }) as Box<dyn Listing>)
+        Some(Box::new(Package {
+            store: store.clone(),
+            upstream_id,
+            item,
+        }) as Box<dyn Listing>)
     };
     items.into_iter().map(listing).collect()
 }
 
 impl Item {
     fn read(product: &Section) -> Option<Self> {
-        let names = ["package", "product"].map(|field| product.optional(field).map(|value| (field, value)));
+        let names =
+            ["package", "product"].map(|field| product.optional(field).map(|value| (field, value)));
         let send_version = product.optional("send_version").unwrap_or(false);
         let (hash, prefix) = (product.optional("hash"), product.optional("prefix"));
         if product.has("package") == product.has("product") {
             product.fault("package", "give either `package` or `product`");
         } else if send_version && product.has("product") {
-            product.fault("send_version", "needs `package`: Cydia takes no version with `product`");
+            product.fault(
+                "send_version",
+                "needs `package`: Cydia takes no version with `product`",
+            );
         }
         if prefix.is_some() && !product.has("hash") {
             product.fault("prefix", "needs `hash = \"md5\"`");
         }
-        Some(Self { name: names.into_iter().flatten().next()?, send_version, hash, prefix })
+        Some(Self {
+            name: names.into_iter().flatten().next()?,
+            send_version,
+            hash,
+            prefix,
+        })
     }
 }
 
@@ -93,10 +120,13 @@ impl Listing for Package {
     fn device(&self, text: &str) -> Result<DeviceId, Invalid> {
         let text = super::unbraced(text);
         let id = text.to_ascii_lowercase();
-        let hex =
-            |text: &str, length| text.len() == length && text.bytes().all(|byte| byte.is_ascii_hexdigit());
-        let is_udid =
-            hex(&id, 40) || id.split_once('-').is_some_and(|(chip, unit)| hex(chip, 8) && hex(unit, 16));
+        let hex = |text: &str, length| {
+            text.len() == length && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+        };
+        let is_udid = hex(&id, 40)
+            || id
+                .split_once('-')
+                .is_some_and(|(chip, unit)| hex(chip, 8) && hex(unit, 16));
         match self.item.hash {
             Some(Hash::Md5) if is_udid => {
                 let prefix = self.item.prefix.as_deref().unwrap_or_default();
@@ -107,19 +137,36 @@ impl Listing for Package {
             Some(Hash::Md5) if hex(&id, 32) => Ok(DeviceId::canonical(&id)),
             None if is_udid => Ok(DeviceId::canonical(&id)),
             hash => {
-                let digest = if hash.is_some() { ", or its MD5 digest" } else { "" };
+                let digest = if hash.is_some() {
+                    ", or its MD5 digest"
+                } else {
+                    ""
+                };
                 let is_guid = id.len() == 36 && uuid::Uuid::try_parse(&id).is_ok();
-                let hint = if is_guid { "; a GUID such as identifierForVendor is not a UDID" } else { "" };
-                let expected = "must be a UDID: 40 hex digits, or 8 and 16 hex digits joined by a dash";
-                Err(Invalid::field("device", format!("{expected}{digest}{hint}")))
+                let hint = if is_guid {
+                    "; a GUID such as identifierForVendor is not a UDID"
+                } else {
+                    ""
+                };
+                let expected =
+                    "must be a UDID: 40 hex digits, or 8 and 16 hex digits joined by a dash";
+                Err(Invalid::field(
+                    "device",
+                    format!("{expected}{digest}{hint}"),
+                ))
             }
         }
     }
 
     fn question(&self, fields: &Fields) -> Result<Question, Invalid> {
         let device = self.device(fields.required("device")?)?;
-        let version = fields.line("version", 64)?.filter(|_| self.item.send_version);
-        Ok(Question { qualifier: version.map(str::to_owned), ..Question::about(device) })
+        let version = fields
+            .line("version", 64)?
+            .filter(|_| self.item.send_version);
+        Ok(Question {
+            qualifier: version.map(str::to_owned),
+            ..Question::about(device)
+        })
     }
 
     fn check<'a>(&'a self, question: &'a Question, client: IpAddr) -> Call<'a> {
@@ -141,8 +188,11 @@ impl Listing for Package {
                 ("vendor", Some(&store.vendor)),
                 ("version", question.qualifier.as_deref()),
             ];
-            let text =
-                protocol::canonical(fields.into_iter().filter_map(|(name, value)| Some((name, value?))));
+            let text = protocol::canonical(
+                fields
+                    .into_iter()
+                    .filter_map(|(name, value)| Some((name, value?))),
+            );
             tracing::debug!(target: EXPLAIN, "GET {} with the fields {text} and their HMAC-SHA1 (masked)", store.transport.url);
             let url = store.transport.with_query(&store.key.signed(text));
             let body = store.transport.get(url).await?.accepted().await?;
@@ -156,11 +206,16 @@ impl Listing for Package {
             if findings.iter().all(Result::is_ok) {
                 let nobody = "0".repeat(if self.item.hash.is_some() { 32 } else { 40 });
                 let question = Question::about(DeviceId::canonical(&nobody));
-                findings.push(match self.check(&question, IpAddr::from([127, 0, 0, 1])).await {
-                    Ok(_) => Ok("the store accepts `vendor` and `secret`, and its reply verifies".to_owned()),
-                    Err(error) if error.harmless => Err(error.reason),
-                    Err(error) => Err(format!("{error}; check `url` and `secret`")),
-                });
+                findings.push(
+                    match self.check(&question, IpAddr::from([127, 0, 0, 1])).await {
+                        Ok(_) => Ok(
+                            "the store accepts `vendor` and `secret`, and its reply verifies"
+                                .to_owned(),
+                        ),
+                        Err(error) if error.harmless => Err(error.reason),
+                        Err(error) => Err(format!("{error}; check `url` and `secret`")),
+                    },
+                );
             }
             findings
         })

@@ -25,14 +25,23 @@ pub struct Key {
 pub fn canonical<'a>(fields: impl Iterator<Item = (&'a str, &'a str)>) -> String {
     let mut fields: Vec<_> = fields.collect();
     fields.sort_unstable();
-    let form = form_urlencoded::Serializer::new(String::with_capacity(320)).extend_pairs(fields).finish();
+    let form = form_urlencoded::Serializer::new(String::with_capacity(320))
+        .extend_pairs(fields)
+        .finish();
     // Cydia's reference client escapes the asterisk, and the web's form encoding does not.
-    if form.contains('*') { form.replace('*', "%2A") } else { form }
+    if form.contains('*') {
+        form.replace('*', "%2A")
+    } else {
+        form
+    }
 }
 
 impl Key {
     pub fn new(secret: SecretString) -> Option<Self> {
-        Some(Self { mac: Hmac::new_from_slice(secret.expose_secret().as_bytes()).ok()?, secret })
+        Some(Self {
+            mac: Hmac::new_from_slice(secret.expose_secret().as_bytes()).ok()?,
+            secret,
+        })
     }
 
     /// Appends the signature to a [`canonical`] text.
@@ -55,15 +64,21 @@ impl Key {
             if let (Some("error"), None) = (reply.get("state"), reply.get("signature")) {
                 return Err(self.rejection(reply.get("message").unwrap_or_default()));
             }
-            return Err(StoreError::unverified("the reply's signature is missing or wrong"));
+            return Err(StoreError::unverified(
+                "the reply's signature is missing or wrong",
+            ));
         }
         if reply.get("state") == Some("error") {
             // Cydia signed it with our secret, so the trouble is not in our credentials.
             let message = self.quote(reply.get("message").unwrap_or_default());
-            return Err(StoreError::rejected(format!("Cydia reports an error: \"{message}\"")));
+            return Err(StoreError::rejected(format!(
+                "Cydia reports an error: \"{message}\""
+            )));
         }
         if reply.get("nonce") != Some(nonce) {
-            return Err(StoreError::unverified("the reply does not carry this request's nonce"));
+            return Err(StoreError::unverified(
+                "the reply does not carry this request's nonce",
+            ));
         }
         tracing::debug!(target: EXPLAIN, "the reply's signature and nonce are good");
         let status = match reply.get("state") {
@@ -84,14 +99,29 @@ impl Key {
 
     /// The server's escaping is unknown, so the pairs are tried as they came and then re-encoded.
     fn has_signed(&self, reply: &Form) -> bool {
-        let signature = reply.get("signature").map(|signature| signature.trim_end_matches('='));
-        let Some(Ok(signature)) = signature.map(|signature| URL_SAFE_NO_PAD.decode(signature)) else {
+        let signature = reply
+            .get("signature")
+            .map(|signature| signature.trim_end_matches('='));
+        let Some(Ok(signature)) = signature.map(|signature| URL_SAFE_NO_PAD.decode(signature))
+        else {
             return false;
         };
-        let signs = |text: &str| self.mac.clone().chain_update(text).verify_slice(&signature).is_ok();
+        let signs = |text: &str| {
+            self.mac
+                .clone()
+                .chain_update(text)
+                .verify_slice(&signature)
+                .is_ok()
+        };
         let fields = || reply.0.iter().filter(|field| field.name != "signature");
-        signs(&fields().map(|field| field.raw).collect::<Vec<_>>().join("&"))
-            || signs(&canonical(fields().map(|field| (&*field.name, &*field.value))))
+        signs(
+            &fields()
+                .map(|field| field.raw)
+                .collect::<Vec<_>>()
+                .join("&"),
+        ) || signs(&canonical(
+            fields().map(|field| (&*field.name, &*field.value)),
+        ))
     }
 
     fn rejection(&self, error: &str) -> StoreError {
@@ -122,11 +152,14 @@ struct Field<'a> {
 impl<'a> Form<'a> {
     fn parse(body: &'a [u8]) -> Result<Self, StoreError> {
         let field = |raw: &'a str| {
-            let (name, value) =
-                form_urlencoded::parse(raw.as_bytes()).next().filter(|_| raw.contains('='))?;
+            let (name, value) = form_urlencoded::parse(raw.as_bytes())
+                .next()
+                .filter(|_| raw.contains('='))?;
             Some(Field { name, value, raw })
         };
-        let body = str::from_utf8(body).unwrap_or_default().trim_end_matches(['\r', '\n']);
+        let body = str::from_utf8(body)
+            .unwrap_or_default()
+            .trim_end_matches(['\r', '\n']);
         let fields: Option<Vec<_>> = body.split('&').take(MOST_FIELDS + 1).map(field).collect();
         let Some(mut fields) = fields.filter(|fields| fields.len() <= MOST_FIELDS) else {
             return Err(StoreError::unverified("the reply is not a form"));
@@ -139,7 +172,10 @@ impl<'a> Form<'a> {
     }
 
     fn get(&self, name: &str) -> Option<&str> {
-        self.0.iter().find(|field| field.name == name).map(|field| &*field.value)
+        self.0
+            .iter()
+            .find(|field| field.name == name)
+            .map(|field| &*field.value)
     }
 }
 
@@ -155,16 +191,24 @@ mod tests {
     }
 
     fn outcome(reply: &str, nonce: &str) -> Result<Status, Failure> {
-        key().verify(reply.as_bytes(), nonce).map(|reply| reply.0.status).map_err(|error| error.failure)
+        key()
+            .verify(reply.as_bytes(), nonce)
+            .map(|reply| reply.0.status)
+            .map_err(|error| error.failure)
     }
 
     #[test]
     fn the_manuals_request_is_reproduced() {
         let request = &vectors(VECTORS)["request"];
-        let (text, signature) =
-            (request["signed_text"].as_str().unwrap(), request["signature"].as_str().unwrap());
+        let (text, signature) = (
+            request["signed_text"].as_str().unwrap(),
+            request["signature"].as_str().unwrap(),
+        );
         let shuffled = text.rsplit('&').map(|pair| pair.split_once('=').unwrap());
-        assert_eq!(key().signed(canonical(shuffled)), format!("{text}&signature={signature}"));
+        assert_eq!(
+            key().signed(canonical(shuffled)),
+            format!("{text}&signature={signature}")
+        );
     }
 
     #[test]
@@ -176,21 +220,28 @@ mod tests {
             ("error", Err(Failure::Rejected)),
         ] {
             let reply = replies[name].as_str().unwrap();
-            assert!(key().has_signed(&Form::parse(reply.as_bytes()).unwrap()), "{name}");
+            assert!(
+                key().has_signed(&Form::parse(reply.as_bytes()).unwrap()),
+                "{name}"
+            );
             assert_eq!(outcome(&format!("{reply}\r\n"), "1234585489"), expected);
         }
     }
 
     #[test]
     fn the_reference_clients_escaping_is_used() {
-        assert_eq!(canonical([("version", "1~a*b c/é")].into_iter()), "version=1%7Ea%2Ab+c%2F%C3%A9");
+        assert_eq!(
+            canonical([("version", "1~a*b c/é")].into_iter()),
+            "version=1%7Ea%2Ab+c%2F%C3%A9"
+        );
     }
 
     #[test]
     fn either_escaping_of_a_reply_verifies() {
         let as_sent = key().signed("message=a%20b~&nonce=1&state=pending".to_owned());
-        let re_encoded =
-            key().signed("message=a+b%7E&nonce=1&state=pending".to_owned()).replace("+b%7E", "%20b~");
+        let re_encoded = key()
+            .signed("message=a+b%7E&nonce=1&state=pending".to_owned())
+            .replace("+b%7E", "%20b~");
         assert_eq!(outcome(&as_sent, "1"), Ok(Status::Pending));
         assert_eq!(outcome(&re_encoded, "1"), Ok(Status::Pending));
     }
@@ -200,12 +251,19 @@ mod tests {
         for (text, failure) in [
             ("nonce=2&state=completed", Failure::Unverified),
             ("state=completed", Failure::Unverified),
-            ("nonce=1&state=completed&state=reversed", Failure::Unverified),
+            (
+                "nonce=1&state=completed&state=reversed",
+                Failure::Unverified,
+            ),
             ("nonce=1&state=gifted", Failure::Unverified),
             ("nonce=1&payment=11", Failure::Unverified),
             ("message=try+later&nonce=1&state=error", Failure::Rejected),
         ] {
-            assert_eq!(outcome(&key().signed(text.to_owned()), "1"), Err(failure), "{text}");
+            assert_eq!(
+                outcome(&key().signed(text.to_owned()), "1"),
+                Err(failure),
+                "{text}"
+            );
         }
     }
 }

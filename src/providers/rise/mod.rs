@@ -16,8 +16,14 @@ use crate::model::{DeviceId, Fields, Invalid, Named, Time, named_enum};
 use crate::rate::Rate;
 use crate::telemetry::EXPLAIN;
 
-pub(super) const KIND: Kind =
-    Kind { name: "rise", max_rate: Some(Rate { count: 600, period: Duration::from_secs(60) }), read };
+pub(super) const KIND: Kind = Kind {
+    name: "rise",
+    max_rate: Some(Rate {
+        count: 600,
+        period: Duration::from_secs(60),
+    }),
+    read,
+};
 
 named_enum! {
     Subject {
@@ -35,8 +41,11 @@ struct Product {
 }
 
 fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
-    let transport =
-        Transport::read(provider, "https://store-dot-rvaserver2.appspot.com/v1/widget/auth", Trust::Tls);
+    let transport = Transport::read(
+        provider,
+        "https://store-dot-rvaserver2.appspot.com/v1/widget/auth",
+        Trust::Tls,
+    );
     let start_trial = provider.optional("start_trial").unwrap_or(false);
     let server = read_server(provider);
     let mut denials = provider.list("denial_messages");
@@ -45,7 +54,11 @@ fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
     }
     let read_product = |product: &Section| {
         let subject = product.optional("subject").unwrap_or(Subject::Display);
-        let others: Vec<_> = product.list::<ServerId>("servers").into_iter().map(|id| id.0).collect();
+        let others: Vec<_> = product
+            .list::<ServerId>("servers")
+            .into_iter()
+            .map(|id| id.0)
+            .collect();
         Some((product.required::<String>("code")?, subject, others))
     };
     let products: Vec<_> = products.iter().map(read_product).collect();
@@ -53,8 +66,19 @@ fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
     let listing = |product: Option<(String, Subject, Vec<String>)>| {
         let (code, subject, others) = product?;
         let upstream_id = format!("rise\n{}\n{code}", subject.name());
-        let terms = Terms { code, server: server.clone(), others, denials: denials.clone() };
-        let product = Product { transport: transport.clone(), upstream_id, subject, start_trial, terms };
+        let terms = Terms {
+            code,
+            server: server.clone(),
+            others,
+            denials: denials.clone(),
+        };
+        let product = Product {
+            transport: transport.clone(),
+            upstream_id,
+            subject,
+            start_trial,
+            terms,
+        };
         Some(Box::new(product) as Box<dyn Listing>)
     };
     products.into_iter().map(listing).collect()
@@ -67,8 +91,14 @@ fn read_server(provider: &Section) -> Option<Server> {
         provider.optional::<ServerId>("server_id");
         return None;
     }
-    let (id, key) = (provider.required::<ServerId>("server_id"), provider.required_secret("server_key"));
-    Some(Server { id: id?.0, key: key? })
+    let (id, key) = (
+        provider.required::<ServerId>("server_id"),
+        provider.required_secret("server_key"),
+    );
+    Some(Server {
+        id: id?.0,
+        key: key?,
+    })
 }
 
 struct ServerId(String);
@@ -76,7 +106,8 @@ struct ServerId(String);
 impl Setting for ServerId {
     fn parse(text: &str) -> Result<Self, String> {
         let fits = text.len() <= 50 && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
-        fits.then(|| Self(text.to_owned())).ok_or_else(|| "must be at most 50 letters and digits".to_owned())
+        fits.then(|| Self(text.to_owned()))
+            .ok_or_else(|| "must be at most 50 letters and digits".to_owned())
     }
 }
 
@@ -87,12 +118,18 @@ impl Listing for Product {
 
     fn device(&self, text: &str) -> Result<DeviceId, Invalid> {
         let id = super::unbraced(text);
-        if (1..=64).contains(&id.len()) && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
+        if (1..=64).contains(&id.len())
+            && id
+                .bytes()
+                .all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
         {
             return Ok(DeviceId::canonical(id));
         }
         let subject = self.subject.name();
-        Err(Invalid::field("device", format!("must be a {subject} id: 1 to 64 letters, digits and dashes")))
+        Err(Invalid::field(
+            "device",
+            format!("must be a {subject} id: 1 to 64 letters, digits and dashes"),
+        ))
     }
 
     fn check<'a>(&'a self, question: &'a Question, _client: IpAddr) -> Call<'a> {
@@ -100,10 +137,23 @@ impl Listing for Product {
             let device = question.device.as_str();
             let servers = self.terms.servers().join(",");
             let fields = [
-                (if self.subject == Subject::Company { "cid" } else { "id" }, Some(device)),
+                (
+                    if self.subject == Subject::Company {
+                        "cid"
+                    } else {
+                        "id"
+                    },
+                    Some(device),
+                ),
                 ("pc", Some(&self.terms.code)),
-                ("srv", Some(servers.as_str()).filter(|servers| !servers.is_empty())),
-                ("startTrial", Some(if self.start_trial { "true" } else { "false" })),
+                (
+                    "srv",
+                    Some(servers.as_str()).filter(|servers| !servers.is_empty()),
+                ),
+                (
+                    "startTrial",
+                    Some(if self.start_trial { "true" } else { "false" }),
+                ),
             ];
             let query = serde_urlencoded::to_string(fields)
                 .map_err(|error| StoreError::rejected(error.to_string()))?;
@@ -121,9 +171,13 @@ impl Listing for Product {
 
     fn verify(&self, device: &DeviceId, fields: &Fields) -> Option<Result<Verified, BadProof>> {
         self.terms.server.as_ref()?;
-        let proof = fields.required("expiry").and_then(|expiry| Ok((expiry, fields.required("signature")?)));
-        let verify =
-            |(expiry, signature)| self.terms.verify_proof(device.as_str(), expiry, signature, Time::now());
+        let proof = fields
+            .required("expiry")
+            .and_then(|expiry| Ok((expiry, fields.required("signature")?)));
+        let verify = |(expiry, signature)| {
+            self.terms
+                .verify_proof(device.as_str(), expiry, signature, Time::now())
+        };
         Some(proof.map_err(BadProof::from).and_then(verify))
     }
 

@@ -50,29 +50,36 @@ impl Terms {
     pub fn servers(&self) -> Vec<&str> {
         let ours = self.server.as_ref().map(|server| server.id.as_str());
         ours.into_iter()
-            .chain(self.others.iter().map(String::as_str).filter(|id| Some(*id) != ours))
+            .chain(
+                self.others
+                    .iter()
+                    .map(String::as_str)
+                    .filter(|id| Some(*id) != ours),
+            )
             .collect()
     }
 
     pub fn verify(&self, body: &[u8], device: &str, now: Time) -> Result<Verified, StoreError> {
         let body = text::decode(body).unwrap_or_default();
         // Serde would also read a struct from an array.
-        let reply = serde_json::from_str::<Reply>(&body).ok().filter(|_| body.trim_start().starts_with('{'));
+        let reply = serde_json::from_str::<Reply>(&body)
+            .ok()
+            .filter(|_| body.trim_start().starts_with('{'));
         let reply = reply.ok_or_else(|| StoreError::unverified("the reply is not Rise's JSON"))?;
         if !reply.authorized {
             return self.refusal(reply.error.as_ref());
         }
         let written = reply.expiry.or(reply.expiry_time).unwrap_or_default();
-        let expiry =
-            parse_date(&written).ok_or_else(|| StoreError::unverified("the yes has no readable expiry"))?;
+        let expiry = parse_date(&written)
+            .ok_or_else(|| StoreError::unverified("the yes has no readable expiry"))?;
         let signatures = reply.signatures.into_iter().flatten();
-        let mut signatures: BTreeMap<_, _> =
-            signatures.filter_map(|each| Some((each.server_id?, each.value?))).collect();
+        let mut signatures: BTreeMap<_, _> = signatures
+            .filter_map(|each| Some((each.server_id?, each.value?)))
+            .collect();
         if let Some(server) = &self.server {
             let ours = signatures.get(&server.id);
             if !ours.is_some_and(|signature| self.is_signed(device, &written, expiry, signature)) {
-                let reason =
-                    "the yes has no good signature for our server; check `server_id` and `server_key`";
+                let reason = "the yes has no good signature for our server; check `server_id` and `server_key`";
                 return Err(StoreError::unverified(reason));
             }
             tracing::debug!(target: EXPLAIN, "the signature for {} is good", server.id);
@@ -104,9 +111,19 @@ impl Terms {
 
     /// Rise reports a refusal and its own errors in one shape, and only the message tells them apart.
     fn refusal(&self, error: Option<&serde_json::Value>) -> Result<Verified, StoreError> {
-        let Some(error) = error else { return Ok(Verified::new(Status::NotPurchased, None)) };
-        let message = error.get("message").unwrap_or(error).as_str().unwrap_or_default().trim();
-        let key = self.server.as_ref().map_or("", |server| server.key.expose_secret());
+        let Some(error) = error else {
+            return Ok(Verified::new(Status::NotPurchased, None));
+        };
+        let message = error
+            .get("message")
+            .unwrap_or(error)
+            .as_str()
+            .unwrap_or_default()
+            .trim();
+        let key = self
+            .server
+            .as_ref()
+            .map_or("", |server| server.key.expose_secret());
         let quoted = text::quote(message, &[key]);
         if self.denials.iter().any(|denial| denial == message) {
             return Ok(Verified::new(Status::NotPurchased, Some(quoted)));
@@ -117,10 +134,23 @@ impl Terms {
     }
 
     fn is_signed(&self, device: &str, written: &str, expiry: Time, signature: &str) -> bool {
-        let (Some(server), Ok(signature)) = (&self.server, hex::decode(signature)) else { return false };
+        let (Some(server), Ok(signature)) = (&self.server, hex::decode(signature)) else {
+            return false;
+        };
         let signs = |date: &str| {
-            let parts = [device, "#", &self.code, "#", server.key.expose_secret(), "#", date];
-            let hash = parts.into_iter().fold(Sha1::new(), Digest::chain_update).finalize();
+            let parts = [
+                device,
+                "#",
+                &self.code,
+                "#",
+                server.key.expose_secret(),
+                "#",
+                date,
+            ];
+            let hash = parts
+                .into_iter()
+                .fold(Sha1::new(), Digest::chain_update)
+                .finalize();
             bool::from(hash.as_slice().ct_eq(&signature))
         };
         // The manual's Java pattern prints the seconds again where the milliseconds belong.
@@ -129,7 +159,11 @@ impl Terms {
 }
 
 fn lease(expiry: Time, now: Time) -> Verified {
-    let status = if now < expiry { Status::Active } else { Status::Expired };
+    let status = if now < expiry {
+        Status::Active
+    } else {
+        Status::Expired
+    };
     let mut verified = Verified::new(status, Some(format!("authorized until {expiry}")));
     verified.0.expiry = Some(expiry);
     verified
@@ -138,8 +172,10 @@ fn lease(expiry: Time, now: Time) -> Verified {
 /// The key sits in the middle of a plain hash, so anything after the date could be a length
 /// extension. That includes the bracketed notes which RFC 9557 allows.
 pub fn parse_date(text: &str) -> Option<Time> {
-    let plain =
-        text.len() <= 40 && text.bytes().all(|byte| byte.is_ascii_digit() || b"-:.+TZ".contains(&byte));
+    let plain = text.len() <= 40
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_digit() || b"-:.+TZ".contains(&byte));
     Time::parse(text).filter(|_| plain)
 }
 
@@ -152,15 +188,31 @@ mod tests {
 
     fn terms() -> (Terms, serde_json::Value) {
         let vectors = vectors(include_str!("../../../tests/vectors/rise.json"));
-        let server = Server { id: "Ours".into(), key: vectors["server_key"].as_str().unwrap().into() };
+        let server = Server {
+            id: "Ours".into(),
+            key: vectors["server_key"].as_str().unwrap().into(),
+        };
         let code = vectors["product_code"].as_str().unwrap().into();
-        (Terms { code, server: Some(server), others: vec![], denials: vec!["No.".into()] }, vectors)
+        (
+            Terms {
+                code,
+                server: Some(server),
+                others: vec![],
+                denials: vec!["No.".into()],
+            },
+            vectors,
+        )
     }
 
     fn outcome(reply: &str) -> Result<Status, Failure> {
-        let verified =
-            terms().0.verify(reply.as_bytes(), "ABCD1234", Time::parse("2014-03-27T18:00:00Z").unwrap());
-        verified.map(|reply| reply.0.status).map_err(|error| error.failure)
+        let verified = terms().0.verify(
+            reply.as_bytes(),
+            "ABCD1234",
+            Time::parse("2014-03-27T18:00:00Z").unwrap(),
+        );
+        verified
+            .map(|reply| reply.0.status)
+            .map_err(|error| error.failure)
     }
 
     #[test]
@@ -170,14 +222,18 @@ mod tests {
         assert_eq!(signatures.len(), 2);
         for (signed_date, signature) in signatures {
             let signature = signature.as_str().unwrap();
-            for (name, date, value) in
-                [("expiry", &**signed_date, signature), ("expiry_time", DATE, &signature.to_uppercase())]
-            {
+            for (name, date, value) in [
+                ("expiry", &**signed_date, signature),
+                ("expiry_time", DATE, &signature.to_uppercase()),
+            ] {
                 let reply = format!(
                     r#"{{"authorized":true,"{name}":"{date}","signatures":[{{"serverId":"Ours","value":"{value}"}}]}}"#
                 );
                 assert_eq!(outcome(&reply), Ok(Status::Active), "{reply}");
-                assert_eq!(outcome(&reply.replace("Ours", "Theirs")), Err(Failure::Unverified));
+                assert_eq!(
+                    outcome(&reply.replace("Ours", "Theirs")),
+                    Err(Failure::Unverified)
+                );
             }
         }
     }
@@ -189,20 +245,41 @@ mod tests {
             outcome(r#"{"authorized":false,"error":null,"signatures":null}"#),
             Ok(Status::NotPurchased)
         );
-        assert_eq!(outcome(r#"{"authorized":false,"error":{"message":"No."}}"#), Ok(Status::NotPurchased));
-        assert_eq!(outcome(r#"{"authorized":false,"error":{"message":"Oops"}}"#), Err(Failure::Rejected));
-        assert_eq!(outcome(r#"{"authorized":false,"error":{}}"#), Err(Failure::Rejected));
-        for unreadable in ["{}", r#"{"authorized":true}"#, "[false,null,null,null,null]", "<html>"] {
-            assert_eq!(outcome(unreadable), Err(Failure::Unverified), "{unreadable}");
+        assert_eq!(
+            outcome(r#"{"authorized":false,"error":{"message":"No."}}"#),
+            Ok(Status::NotPurchased)
+        );
+        assert_eq!(
+            outcome(r#"{"authorized":false,"error":{"message":"Oops"}}"#),
+            Err(Failure::Rejected)
+        );
+        assert_eq!(
+            outcome(r#"{"authorized":false,"error":{}}"#),
+            Err(Failure::Rejected)
+        );
+        for unreadable in [
+            "{}",
+            r#"{"authorized":true}"#,
+            "[false,null,null,null,null]",
+            "<html>",
+        ] {
+            assert_eq!(
+                outcome(unreadable),
+                Err(Failure::Unverified),
+                "{unreadable}"
+            );
         }
     }
 
     #[test]
     fn a_date_must_be_the_whole_text() {
         assert_eq!(parse_date("2014-03-27T20:25:43.511+0200"), parse_date(DATE));
-        for text in
-            ["2014-03-27T18:25:43.511Z[UTC]", "2014-03-27T18:25:43.511Z\u{80}", "2014-03-27T18:25:43", ""]
-        {
+        for text in [
+            "2014-03-27T18:25:43.511Z[UTC]",
+            "2014-03-27T18:25:43.511Z\u{80}",
+            "2014-03-27T18:25:43",
+            "",
+        ] {
             assert_eq!(parse_date(text), None, "{text}");
         }
     }

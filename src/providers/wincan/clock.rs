@@ -28,27 +28,44 @@ impl Clock {
     pub const STATUS_PATH: &str = "/webapi/Status/Get";
 
     pub fn new(timeout: Duration) -> Self {
-        Self { patience: timeout / 3, reading: Mutex::default() }
+        Self {
+            patience: timeout / 3,
+            reading: Mutex::default(),
+        }
     }
 
     /// The server's time. It is read again when due, or if it was last read before `doubted`.
     pub async fn now(&self, transport: &Transport, doubted: Option<Instant>) -> Time {
         let mut reading = self.reading.lock().await;
         if reading.due.is_none_or(|due| due <= Instant::now()) || reading.taken < doubted {
-            let status =
-                tokio::time::timeout(self.patience, transport.get(transport.below(Self::STATUS_PATH))).await;
-            let reply = status.ok().and_then(Result::ok).filter(|reply| reply.status() < 500);
+            let status = tokio::time::timeout(
+                self.patience,
+                transport.get(transport.below(Self::STATUS_PATH)),
+            )
+            .await;
+            let reply = status
+                .ok()
+                .and_then(Result::ok)
+                .filter(|reply| reply.status() < 500);
             let offset = reply.and_then(|reply| reply.clock_offset());
             let now = Instant::now();
             *reading = Reading {
                 seconds_ahead: offset.unwrap_or(reading.seconds_ahead),
                 taken: Some(now),
-                due: Some(now + if offset.is_some() { KEEP } else { KEEP_AFTER_FAILURE }),
+                due: Some(
+                    now + if offset.is_some() {
+                        KEEP
+                    } else {
+                        KEEP_AFTER_FAILURE
+                    },
+                ),
             };
             tracing::debug!(target: EXPLAIN, "the store's clock is taken to be {} s ahead", reading.seconds_ahead);
         }
         Time::from_micros(
-            Time::now().micros().saturating_add(reading.seconds_ahead.saturating_mul(1_000_000)),
+            Time::now()
+                .micros()
+                .saturating_add(reading.seconds_ahead.saturating_mul(1_000_000)),
         )
     }
 }

@@ -3,8 +3,8 @@
 //! RSA takes milliseconds, so call these off the async threads.
 
 use aws_lc_rs::cipher::{
-    AES_256, DecryptionContext, EncryptionContext, PaddedBlockDecryptingKey, PaddedBlockEncryptingKey,
-    UnboundCipherKey,
+    AES_256, DecryptionContext, EncryptionContext, PaddedBlockDecryptingKey,
+    PaddedBlockEncryptingKey, UnboundCipherKey,
 };
 use aws_lc_rs::rsa::{OAEP_SHA1_MGF1SHA1, OaepPrivateDecryptingKey, PrivateDecryptingKey};
 use base64::Engine;
@@ -25,9 +25,14 @@ pub struct Recipient {
 
 impl Recipient {
     pub fn new(key: PrivateKey) -> Self {
-        let fast =
-            key.to_pkcs8_der().ok().and_then(|der| PrivateDecryptingKey::from_pkcs8(der.as_bytes()).ok());
-        Self { key, fast: fast.and_then(|fast| OaepPrivateDecryptingKey::new(fast).ok()) }
+        let fast = key
+            .to_pkcs8_der()
+            .ok()
+            .and_then(|der| PrivateDecryptingKey::from_pkcs8(der.as_bytes()).ok());
+        Self {
+            key,
+            fast: fast.and_then(|fast| OaepPrivateDecryptingKey::new(fast).ok()),
+        }
     }
 
     pub fn public_key(&self) -> PublicKey {
@@ -35,9 +40,15 @@ impl Recipient {
     }
 
     fn decrypt(&self, wrapped: &[u8]) -> Option<Vec<u8>> {
-        let Some(fast) = &self.fast else { return self.key.oaep_decrypt::<Sha1>(wrapped).ok() };
+        let Some(fast) = &self.fast else {
+            return self.key.oaep_decrypt::<Sha1>(wrapped).ok();
+        };
         let mut room = vec![0; fast.min_output_size()];
-        Some(fast.decrypt(&OAEP_SHA1_MGF1SHA1, wrapped, &mut room, None).ok()?.to_vec())
+        Some(
+            fast.decrypt(&OAEP_SHA1_MGF1SHA1, wrapped, &mut room, None)
+                .ok()?
+                .to_vec(),
+        )
     }
 }
 
@@ -47,11 +58,21 @@ pub fn seal(to: &PublicKey, body: &[u8]) -> Option<String> {
 }
 
 fn seal_with(to: &PublicKey, body: &[u8], key: [u8; 32], iv: [u8; 16]) -> Option<String> {
-    let wrap = |secret: &[u8]| to.oaep_encrypt::<Sha1>(STANDARD.encode(secret).as_bytes()).ok();
-    let cipher = PaddedBlockEncryptingKey::cbc_pkcs7(UnboundCipherKey::new(&AES_256, &key).ok()?).ok()?;
+    let wrap = |secret: &[u8]| {
+        to.oaep_encrypt::<Sha1>(STANDARD.encode(secret).as_bytes())
+            .ok()
+    };
+    let cipher =
+        PaddedBlockEncryptingKey::cbc_pkcs7(UnboundCipherKey::new(&AES_256, &key).ok()?).ok()?;
     let mut body = body.to_vec();
-    cipher.less_safe_encrypt(&mut body, EncryptionContext::Iv128(iv.into())).ok()?;
-    Some([wrap(&iv)?, wrap(&key)?, body].map(|part| STANDARD.encode(part)).join("|"))
+    cipher
+        .less_safe_encrypt(&mut body, EncryptionContext::Iv128(iv.into()))
+        .ok()?;
+    Some(
+        [wrap(&iv)?, wrap(&key)?, body]
+            .map(|part| STANDARD.encode(part))
+            .join("|"),
+    )
 }
 
 /// Every failure is the same `None`, so that nobody can learn which step refused.
@@ -59,12 +80,24 @@ pub fn open(ours: &Recipient, envelope: &[u8]) -> Option<SecretSlice<u8>> {
     let envelope = text::decode(envelope).ok()?;
     let envelope = text::trim(&envelope);
     let unquoted = serde_json::from_str::<String>(envelope).ok();
-    let parts: Vec<_> = unquoted.as_deref().unwrap_or(envelope).splitn(4, '|').collect();
-    let [iv, key, mut body] =
-        <[_; 3]>::try_from(parts).ok()?.map(|part| text::base64(part).unwrap_or_default());
+    let parts: Vec<_> = unquoted
+        .as_deref()
+        .unwrap_or(envelope)
+        .splitn(4, '|')
+        .collect();
+    let [iv, key, mut body] = <[_; 3]>::try_from(parts)
+        .ok()?
+        .map(|part| text::base64(part).unwrap_or_default());
     let (iv, key) = (unwrap::<16>(ours, &iv), unwrap::<32>(ours, &key));
-    let cipher = PaddedBlockDecryptingKey::cbc_pkcs7(UnboundCipherKey::new(&AES_256, &key?).ok()?).ok()?;
-    Some(cipher.decrypt(&mut body, DecryptionContext::Iv128(iv?.into())).ok()?.to_vec().into())
+    let cipher =
+        PaddedBlockDecryptingKey::cbc_pkcs7(UnboundCipherKey::new(&AES_256, &key?).ok()?).ok()?;
+    Some(
+        cipher
+            .decrypt(&mut body, DecryptionContext::Iv128(iv?.into()))
+            .ok()?
+            .to_vec()
+            .into(),
+    )
 }
 
 /// The wrapped value is base64 in UTF-8 or UTF-16, or the bytes themselves.
@@ -86,24 +119,34 @@ mod tests {
     #[test]
     fn dotnets_envelopes_open_and_ours_match_them() {
         let vectors = vectors(VECTORS);
-        let cases =
-            ["responses", "extra_responses"].map(|name| vectors[name].as_array().unwrap().clone()).concat();
+        let cases = ["responses", "extra_responses"]
+            .map(|name| vectors[name].as_array().unwrap().clone())
+            .concat();
         assert_eq!(cases.len(), 5);
         for case in cases.iter().chain([&vectors["request"]]) {
             let field = |name: &str| case[name].as_str().unwrap();
             let bytes = |name: &str| text::base64(field(name)).unwrap();
             let key = keys::private(
-                vectors["keys"][field("encrypted_to")]["private_xml"].as_str().unwrap().as_bytes(),
+                vectors["keys"][field("encrypted_to")]["private_xml"]
+                    .as_str()
+                    .unwrap()
+                    .as_bytes(),
             )
             .unwrap();
             let (is_small, key) = (key.size() < 256, Recipient::new(key));
             assert_eq!(key.fast.is_none(), is_small);
             let (theirs, plain) = (field("envelope"), bytes("plaintext_b64"));
-            let (aes_key, iv) =
-                (bytes("aes_key_b64").try_into().unwrap(), bytes("aes_iv_b64").try_into().unwrap());
+            let (aes_key, iv) = (
+                bytes("aes_key_b64").try_into().unwrap(),
+                bytes("aes_iv_b64").try_into().unwrap(),
+            );
             let ours = seal_with(&key.public_key(), &plain, aes_key, iv).unwrap();
             assert_eq!(ours.rsplit('|').next(), theirs.rsplit('|').next());
-            for envelope in [theirs, &ours, &format!("\u{FEFF} \"{}\"\r\n", theirs.replace('/', "\\/"))] {
+            for envelope in [
+                theirs,
+                &ours,
+                &format!("\u{FEFF} \"{}\"\r\n", theirs.replace('/', "\\/")),
+            ] {
                 assert_eq!(
                     open(&key, envelope.as_bytes()).unwrap().expose_secret(),
                     plain,
@@ -116,9 +159,13 @@ mod tests {
 
     #[test]
     fn a_key_wrapped_as_raw_bytes_is_accepted() {
-        let key =
-            keys::private(vectors(VECTORS)["keys"]["extra_1024"]["private_xml"].as_str().unwrap().as_bytes())
-                .unwrap();
+        let key = keys::private(
+            vectors(VECTORS)["keys"]["extra_1024"]["private_xml"]
+                .as_str()
+                .unwrap()
+                .as_bytes(),
+        )
+        .unwrap();
         let wrapped = key.to_public_key().oaep_encrypt::<Sha1>(&[7; 32]).unwrap();
         assert_eq!(unwrap::<32>(&Recipient::new(key), &wrapped), Some([7; 32]));
     }

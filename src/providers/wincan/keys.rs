@@ -11,13 +11,17 @@ const LONGEST_NUMBER: usize = 1024;
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum BadKey {
-    #[error("is not an RSA key of 1024 to 8192 bits as <RSAKeyValue> XML, a CSP blob or unencrypted PEM")]
+    #[error(
+        "is not an RSA key of 1024 to 8192 bits as <RSAKeyValue> XML, a CSP blob or unencrypted PEM"
+    )]
     Unreadable,
     #[error("is XML without a readable <{0}>")]
     Element(&'static str),
     #[error("is a public key, and the private key is needed; are the two key files swapped?")]
     Public,
-    #[error("is a private key, and the server's public key is needed; are the two key files swapped?")]
+    #[error(
+        "is a private key, and the server's public key is needed; are the two key files swapped?"
+    )]
     Private,
 }
 
@@ -49,13 +53,25 @@ fn parse(bytes: &[u8]) -> Result<Key, BadKey> {
     if text.starts_with('<') {
         return xml(text);
     }
-    let bytes = text::pem(text).map(|(_, der)| der).or_else(|| text::base64(text));
-    bytes.and_then(|bytes| binary(&bytes)).ok_or(BadKey::Unreadable)
+    let bytes = text::pem(text)
+        .map(|(_, der)| der)
+        .or_else(|| text::base64(text));
+    bytes
+        .and_then(|bytes| binary(&bytes))
+        .ok_or(BadKey::Unreadable)
 }
 
 fn binary(bytes: &[u8]) -> Option<Key> {
-    let private = || PrivateKey::from_pkcs8_der(bytes).or_else(|_| PrivateKey::from_pkcs1_der(bytes)).ok();
-    let public = || PublicKey::from_public_key_der(bytes).or_else(|_| PublicKey::from_pkcs1_der(bytes)).ok();
+    let private = || {
+        PrivateKey::from_pkcs8_der(bytes)
+            .or_else(|_| PrivateKey::from_pkcs1_der(bytes))
+            .ok()
+    };
+    let public = || {
+        PublicKey::from_public_key_der(bytes)
+            .or_else(|_| PublicKey::from_pkcs1_der(bytes))
+            .ok()
+    };
     csp_blob(bytes)
         .or_else(|| private().map(|key| Key::Private(key.into())))
         .or_else(|| public().map(Key::Public))
@@ -63,16 +79,33 @@ fn binary(bytes: &[u8]) -> Option<Key> {
 
 fn xml(text: &str) -> Result<Key, BadKey> {
     // The declaration may name an encoding that the file no longer has.
-    let text =
-        text.strip_prefix("<?xml").and_then(|rest| rest.split_once("?>")).map_or(text, |(_, rest)| rest);
+    let text = text
+        .strip_prefix("<?xml")
+        .and_then(|rest| rest.split_once("?>"))
+        .map_or(text, |(_, rest)| rest);
     // A key has nine elements, and the parser recurses into nested ones.
-    let document = (text.matches('<').count() <= 100).then(|| roxmltree::Document::parse(text).ok());
+    let document =
+        (text.matches('<').count() <= 100).then(|| roxmltree::Document::parse(text).ok());
     let document = document.flatten().ok_or(BadKey::Unreadable)?;
-    let element = |name: &str| document.descendants().find(|node| node.tag_name().name() == name)?.text();
-    let number = |name| element(name).and_then(text::base64).and_then(number).ok_or(BadKey::Element(name));
+    let element = |name: &str| {
+        document
+            .descendants()
+            .find(|node| node.tag_name().name() == name)?
+            .text()
+    };
+    let number = |name| {
+        element(name)
+            .and_then(text::base64)
+            .and_then(number)
+            .ok_or(BadKey::Element(name))
+    };
     let (n, e) = (number("Modulus")?, number("Exponent")?);
     let is_private = element("D").is_some_and(|d| !d.trim().is_empty());
-    let secret = if is_private { Some([number("P")?, number("Q")?, number("D")?]) } else { None };
+    let secret = if is_private {
+        Some([number("P")?, number("Q")?, number("D")?])
+    } else {
+        None
+    };
     assemble(n, e, secret).ok_or(BadKey::Unreadable)
 }
 
@@ -103,7 +136,11 @@ fn number(big_endian: Vec<u8>) -> Option<BoxedUint> {
 
 fn assemble(n: BoxedUint, e: BoxedUint, secret: Option<[BoxedUint; 3]>) -> Option<Key> {
     Some(match secret {
-        Some([p, q, d]) => Key::Private(PrivateKey::from_components(n, e, d, vec![p, q]).ok()?.into()),
+        Some([p, q, d]) => Key::Private(
+            PrivateKey::from_components(n, e, d, vec![p, q])
+                .ok()?
+                .into(),
+        ),
         None => Key::Public(PublicKey::new(n, e).ok()?),
     })
 }
@@ -126,16 +163,26 @@ mod tests {
             let whole = private(&form("private_xml")).unwrap();
             let expected = whole.to_public_key();
             assert_eq!(expected.size() * 8, key["bits"].as_u64().unwrap() as usize);
-            let texts =
-                ["public_xml", "public_csp_blob_b64", "public_spki_pem", "public_pkcs1_pem"].map(form);
+            let texts = [
+                "public_xml",
+                "public_csp_blob_b64",
+                "public_spki_pem",
+                "public_pkcs1_pem",
+            ]
+            .map(form);
             for bytes in texts.into_iter().chain([binary("public_csp_blob_b64")]) {
                 assert_eq!(public(&bytes).unwrap(), expected);
                 assert_eq!(private(&bytes).err(), Some(BadKey::Public));
             }
-            let pems =
-                [whole.to_pkcs8_pem(LineEnding::CRLF).unwrap(), whole.to_pkcs1_pem(LineEnding::LF).unwrap()];
+            let pems = [
+                whole.to_pkcs8_pem(LineEnding::CRLF).unwrap(),
+                whole.to_pkcs1_pem(LineEnding::LF).unwrap(),
+            ];
             let blobs = [form("private_csp_blob_b64"), binary("private_csp_blob_b64")];
-            for bytes in blobs.into_iter().chain(pems.map(|pem| pem.as_bytes().to_vec())) {
+            for bytes in blobs
+                .into_iter()
+                .chain(pems.map(|pem| pem.as_bytes().to_vec()))
+            {
                 assert_eq!(private(&bytes).unwrap().to_public_key(), expected);
                 assert_eq!(public(&bytes).err(), Some(BadKey::Private));
             }
@@ -145,11 +192,17 @@ mod tests {
     #[test]
     fn xml_is_read_however_it_was_saved() {
         let vectors = vectors(VECTORS);
-        let clean = vectors["keys"]["extra_1024"]["private_xml"].as_str().unwrap();
+        let clean = vectors["keys"]["extra_1024"]["private_xml"]
+            .as_str()
+            .unwrap();
         let document = roxmltree::Document::parse(clean).unwrap();
         let elements = document.root_element().children().rev().map(|node| {
             let (name, value) = (node.tag_name().name(), node.text().unwrap());
-            format!("  <{name}>\r\n    {}\r\n    {}\r\n  </{name}>\r\n", &value[..2], &value[2..])
+            format!(
+                "  <{name}>\r\n    {}\r\n    {}\r\n  </{name}>\r\n",
+                &value[..2],
+                &value[2..]
+            )
         });
         let saved = format!(
             "\u{FEFF}<?xml version=\"1.0\" encoding=\"utf-16\"?>\r\n<RSAKeyValue xmlns=\"urn:x\">\r\n{}</RSAKeyValue>\r\n",
@@ -159,6 +212,9 @@ mod tests {
         let expected = private(clean.as_bytes()).unwrap().to_public_key();
         assert_eq!(private(saved.as_bytes()).unwrap().to_public_key(), expected);
         assert_eq!(private(&utf16).unwrap().to_public_key(), expected);
-        assert_eq!(private(clean.replace("Q>", "X>").as_bytes()).err(), Some(BadKey::Element("Q")));
+        assert_eq!(
+            private(clean.replace("Q>", "X>").as_bytes()).err(),
+            Some(BadKey::Element("Q"))
+        );
     }
 }

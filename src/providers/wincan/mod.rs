@@ -21,13 +21,18 @@ use self::envelope::Recipient;
 use self::protocol::{Action, Request};
 use super::transport::{Transport, Trust};
 use super::{
-    Activations, Call, Failure, Finding, Guard, Kind, Listing, Listings, Question, StoreError, Verified,
+    Activations, Call, Failure, Finding, Guard, Kind, Listing, Listings, Question, StoreError,
+    Verified,
 };
 use crate::config::Section;
 use crate::model::{DeviceId, Fields, Invalid, Private, Time};
 use crate::telemetry::EXPLAIN;
 
-pub(super) const KIND: Kind = Kind { name: "wincan", max_rate: None, read };
+pub(super) const KIND: Kind = Kind {
+    name: "wincan",
+    max_rate: None,
+    read,
+};
 
 #[cfg(test)]
 pub const VECTORS: &str = include_str!("../../../tests/vectors/wincan.json");
@@ -47,23 +52,41 @@ struct WinCan {
 
 fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
     let transport = Transport::read(provider, "https://web.wincan.com/licensing/api", Trust::Tls);
-    let api_path = provider.optional::<String>("api_path").unwrap_or_else(|| "/api/ipek".to_owned());
-    let client_id = provider.optional::<String>("client_id").unwrap_or_else(|| "IPEK".to_owned());
+    let api_path = provider
+        .optional::<String>("api_path")
+        .unwrap_or_else(|| "/api/ipek".to_owned());
+    let client_id = provider
+        .optional::<String>("client_id")
+        .unwrap_or_else(|| "IPEK".to_owned());
     if !client_id.is_ascii() {
         provider.fault("client_id", "must be ASCII, to fit in a header");
     }
     let secret = provider.required_secret("secret");
     let server_key = provider.key_material("server_public_key", keys::public);
     let client_key = provider.key_material("client_private_key", keys::private);
-    let on_check: Vec<_> = products.iter().map(|product| product.optional("license_xml_on_check")).collect();
+    let on_check: Vec<_> = products
+        .iter()
+        .map(|product| product.optional("license_xml_on_check"))
+        .collect();
     for product in products.iter().skip(1) {
-        product.fault("provider", "already has a product, and WinCan's requests cannot tell two apart");
+        product.fault(
+            "provider",
+            "already has a product, and WinCan's requests cannot tell two apart",
+        );
     }
     let (server_key, client_key) = (server_key?, client_key?);
-    for (name, bytes) in [("server_public_key", server_key.size()), ("client_private_key", client_key.size())]
-    {
+    for (name, bytes) in [
+        ("server_public_key", server_key.size()),
+        ("client_private_key", client_key.size()),
+    ] {
         if bytes < 256 {
-            provider.warn(name, format!("has {} bits; ask WinCan for a key of 2048 or more", bytes * 8));
+            provider.warn(
+                name,
+                format!(
+                    "has {} bits; ask WinCan for a key of 2048 or more",
+                    bytes * 8
+                ),
+            );
         }
     }
     Some(vec![Box::new(WinCan {
@@ -95,7 +118,9 @@ impl WinCan {
                 return Ok(verified);
             }
         }
-        Err(StoreError::rejected("WinCan answered 401; check `secret` and `client_id`"))
+        Err(StoreError::rejected(
+            "WinCan answered 401; check `secret` and `client_id`",
+        ))
     }
 
     /// `None` for a 401.
@@ -105,18 +130,30 @@ impl WinCan {
         question: &Question,
         time: Time,
     ) -> Result<Option<Verified>, StoreError> {
-        let unsent =
-            || StoreError::rejected("the request could not be sealed; check `server_public_key_file`");
+        let unsent = || {
+            StoreError::rejected("the request could not be sealed; check `server_public_key_file`")
+        };
         let (operation, _, content_type) = action.names();
         let session = question.session.unwrap_or(self.session);
-        let request = Request { action, question, id: Uuid::new_v4(), session, time };
+        let request = Request {
+            action,
+            question,
+            id: Uuid::new_v4(),
+            session,
+            time,
+        };
         let (body, server_key) = (request.body(), self.server_key.clone());
         let sealed =
-            spawn_blocking(move || envelope::seal(&server_key, body.expose_secret().as_bytes())).await;
+            spawn_blocking(move || envelope::seal(&server_key, body.expose_secret().as_bytes()))
+                .await;
         let sealed = sealed.ok().flatten().ok_or_else(unsent)?;
 
-        let (date, token) = (time.format("%a, %d %b %Y %H:%M:%S GMT"), Uuid::new_v4().to_string());
-        let authorization = protocol::authorization(&self.secret, &date, &token, &self.client_id, operation);
+        let (date, token) = (
+            time.format("%a, %d %b %Y %H:%M:%S GMT"),
+            Uuid::new_v4().to_string(),
+        );
+        let authorization =
+            protocol::authorization(&self.secret, &date, &token, &self.client_id, operation);
         let headers = [
             ("Content-Type", content_type),
             ("Date", &date),
@@ -124,7 +161,9 @@ impl WinCan {
             ("X-WinCanLicenseService-ClientId", &self.client_id),
             ("Authorization", &authorization.ok_or_else(unsent)?),
         ];
-        let url = self.transport.below(&format!("{}/{operation}", self.api_path));
+        let url = self
+            .transport
+            .below(&format!("{}/{operation}", self.api_path));
         tracing::debug!(target: EXPLAIN, "POST {url}, dated {date}, with an HMAC-SHA256 (masked) and request {} sealed", request.id);
         let reply = match action {
             Action::Check => self.transport.post(url, &headers, sealed).await?,
@@ -134,15 +173,26 @@ impl WinCan {
             return Ok(None);
         }
         let (sealed, client_key) = (reply.accepted().await?, self.client_key.clone());
-        let plain = spawn_blocking(move || envelope::open(&client_key, &sealed)).await.ok().flatten();
-        request.verify(plain.as_ref().map(ExposeSecret::expose_secret), &self.secret).map(Some)
+        let plain = spawn_blocking(move || envelope::open(&client_key, &sealed))
+            .await
+            .ok()
+            .flatten();
+        request
+            .verify(
+                plain.as_ref().map(ExposeSecret::expose_secret),
+                &self.secret,
+            )
+            .map(Some)
     }
 }
 
 fn guid(name: &str, text: &str) -> Result<Uuid, Invalid> {
     let expected = "must be a GUID, such as ee1ff1b9-fd3e-4931-ae46-908e5ad4537b";
     let text = super::unbraced(text);
-    Uuid::try_parse(text).ok().filter(|_| text.len() == 36).ok_or_else(|| Invalid::field(name, expected))
+    Uuid::try_parse(text)
+        .ok()
+        .filter(|_| text.len() == 36)
+        .ok_or_else(|| Invalid::field(name, expected))
 }
 
 impl Listing for WinCan {
@@ -158,17 +208,32 @@ impl Listing for WinCan {
         let applicant = self.applicant(fields)?;
         let number = fields.required("license_number")?;
         // Languages whose only number is a float write 1001.0.
-        let number =
-            number.strip_suffix(".0").unwrap_or(number).parse::<i64>().ok().filter(|number| *number >= 0);
         let number = number
-            .ok_or_else(|| Invalid::field("license_number", "must be a whole number from 0 to 2^63 - 1"))?;
-        Ok(Question { qualifier: Some(number.to_string()), ..applicant })
+            .strip_suffix(".0")
+            .unwrap_or(number)
+            .parse::<i64>()
+            .ok()
+            .filter(|number| *number >= 0);
+        let number = number.ok_or_else(|| {
+            Invalid::field(
+                "license_number",
+                "must be a whole number from 0 to 2^63 - 1",
+            )
+        })?;
+        Ok(Question {
+            qualifier: Some(number.to_string()),
+            ..applicant
+        })
     }
 
     fn check<'a>(&'a self, question: &'a Question, _client: IpAddr) -> Call<'a> {
         Box::pin(async move {
             let mut verified = self.call(Action::Check, question).await?;
-            verified.0.details.license_xml.take_if(|_| !self.license_xml_on_check);
+            verified
+                .0
+                .details
+                .license_xml
+                .take_if(|_| !self.license_xml_on_check);
             Ok(verified)
         })
     }
@@ -180,11 +245,14 @@ impl Listing for WinCan {
     fn diagnose(&self) -> BoxFuture<'_, Vec<Finding>> {
         Box::pin(async {
             if *self.server_key == self.client_key.public_key() {
-                let advice =
-                    "`server_public_key_file` is the public half of our own key; give WinCan's key instead";
+                let advice = "`server_public_key_file` is the public half of our own key; give WinCan's key instead";
                 return vec![Err(advice.to_owned())];
             }
-            let reachable = match self.transport.probe(self.transport.below(Clock::STATUS_PATH)).await {
+            let reachable = match self
+                .transport
+                .probe(self.transport.below(Clock::STATUS_PATH))
+                .await
+            {
                 Ok(offset) => format!(
                     "{} answers; requests follow its clock, {} s ahead",
                     self.transport.url,
@@ -193,7 +261,10 @@ impl Listing for WinCan {
                 Err(advice) => return vec![Err(advice)],
             };
             let nobody = DeviceId::canonical(&Uuid::nil().to_string());
-            let question = Question { qualifier: Some("0".to_owned()), ..Question::about(nobody) };
+            let question = Question {
+                qualifier: Some("0".to_owned()),
+                ..Question::about(nobody)
+            };
             let keys = "`server_public_key_file` must be WinCan's key and `client_private_key_file` ours; are they swapped?";
             let exchange = match self.call(Action::Check, &question).await {
                 Ok(_) => Ok("the store accepts `secret`, and envelopes open both ways".to_owned()),
@@ -214,8 +285,13 @@ impl Activations for WinCan {
             device: self.device(fields.required("device")?)?,
             qualifier: None,
             // A form that was not encoded turns an address's `+` into a space.
-            email: fields.line("email", 254)?.map(|email| email.replace(' ', "+").as_str().into()),
-            session: fields.optional("session")?.map(|session| guid("session", session)).transpose()?,
+            email: fields
+                .line("email", 254)?
+                .map(|email| email.replace(' ', "+").as_str().into()),
+            session: fields
+                .optional("session")?
+                .map(|session| guid("session", session))
+                .transpose()?,
         })
     }
 

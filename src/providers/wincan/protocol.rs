@@ -41,8 +41,15 @@ pub fn authorization(
     operation: &str,
 ) -> Option<String> {
     let mac = Hmac::<Sha256>::new_from_slice(secret.expose_secret().as_bytes()).ok()?;
-    let mac = mac.chain_update(format!("POST\n{date}\n{token}\n{client_id}\nipek/{operation}")).finalize();
-    Some(format!("WincanLicenseService {}", STANDARD.encode(mac.into_bytes())))
+    let mac = mac
+        .chain_update(format!(
+            "POST\n{date}\n{token}\n{client_id}\nipek/{operation}"
+        ))
+        .finalize();
+    Some(format!(
+        "WincanLicenseService {}",
+        STANDARD.encode(mac.into_bytes())
+    ))
 }
 
 pub struct Request<'a> {
@@ -79,8 +86,12 @@ impl Request<'_> {
         match self.action {
             Action::Activate(code) => body["activationCode"] = code.expose().into(),
             _ => {
-                body["licenseNumber"] =
-                    self.question.qualifier.as_ref().and_then(|n| n.parse::<i64>().ok()).into()
+                body["licenseNumber"] = self
+                    .question
+                    .qualifier
+                    .as_ref()
+                    .and_then(|n| n.parse::<i64>().ok())
+                    .into()
             }
         }
         if let Some(email) = &self.question.email {
@@ -90,19 +101,36 @@ impl Request<'_> {
     }
 
     /// Reads the reply to this request; `None` stands for an envelope that did not open.
-    pub fn verify(&self, plain: Option<&[u8]>, secret: &SecretString) -> Result<Verified, StoreError> {
-        let reply = plain.and_then(|plain| serde_json::from_str::<Reply>(&text::decode(plain).ok()?).ok());
+    pub fn verify(
+        &self,
+        plain: Option<&[u8]>,
+        secret: &SecretString,
+    ) -> Result<Verified, StoreError> {
+        let reply =
+            plain.and_then(|plain| serde_json::from_str::<Reply>(&text::decode(plain).ok()?).ok());
         let reply = reply.ok_or_else(|| {
             StoreError::unverified(
                 "the reply is not an envelope that we can open; check `client_private_key_file`",
             )
         })?;
-        if reply.request_id.as_deref().and_then(|id| Uuid::try_parse(id).ok()) != Some(self.id) {
-            return Err(StoreError::unverified("the reply does not echo this request's id"));
+        if reply
+            .request_id
+            .as_deref()
+            .and_then(|id| Uuid::try_parse(id).ok())
+            != Some(self.id)
+        {
+            return Err(StoreError::unverified(
+                "the reply does not echo this request's id",
+            ));
         }
         tracing::debug!(target: EXPLAIN, "the envelope opened, and the reply echoes this request's id");
         let reason = self.reason(&reply, secret);
-        match reply.status.as_deref().map(str::to_ascii_uppercase).as_deref() {
+        match reply
+            .status
+            .as_deref()
+            .map(str::to_ascii_uppercase)
+            .as_deref()
+        {
             Some("OK") => Ok(self.success(reply)),
             Some("ERROR") => {
                 let status = match reply.error_reason.as_deref().unwrap_or_default() {
@@ -134,13 +162,30 @@ impl Request<'_> {
 
     /// The store's words, without anything private that they may echo.
     fn reason(&self, reply: &Reply, secret: &SecretString) -> String {
-        let code = if let Action::Activate(code) = self.action { Some(code) } else { None };
-        let echoed =
-            [&self.question.email, &reply.activation_code, &reply.alternative_email, &reply.license_xml];
-        let private = echoed.into_iter().flatten().chain(code).map(Private::expose);
+        let code = if let Action::Activate(code) = self.action {
+            Some(code)
+        } else {
+            None
+        };
+        let echoed = [
+            &self.question.email,
+            &reply.activation_code,
+            &reply.alternative_email,
+            &reply.license_xml,
+        ];
+        let private = echoed
+            .into_iter()
+            .flatten()
+            .chain(code)
+            .map(Private::expose);
         let secrets: Vec<_> = private.chain([secret.expose_secret()]).collect();
-        let words = [&reply.error_reason, &reply.error_details].into_iter().flatten();
-        let words: Vec<_> = words.map(String::as_str).filter(|words| !words.is_empty()).collect();
+        let words = [&reply.error_reason, &reply.error_details]
+            .into_iter()
+            .flatten();
+        let words: Vec<_> = words
+            .map(String::as_str)
+            .filter(|words| !words.is_empty())
+            .collect();
         text::quote(&words.join(": "), &secrets)
     }
 }
@@ -154,7 +199,10 @@ mod tests {
 
     fn question() -> Question {
         let device = DeviceId::canonical("ee1ff1b9-fd3e-4931-ae46-908e5ad4537b");
-        Question { email: Some("j.kowalski@example.com".into()), ..Question::about(device) }
+        Question {
+            email: Some("j.kowalski@example.com".into()),
+            ..Question::about(device)
+        }
     }
 
     fn request<'a>(action: Action<'a>, question: &'a Question) -> Request<'a> {
@@ -188,8 +236,15 @@ mod tests {
 
     #[test]
     fn the_known_request_body_is_reproduced() {
-        let body = request(Action::Activate(&"233254-434-d24a-015c-25d5a3326ac1".into()), &question()).body();
-        let expected = vectors(VECTORS)["request"]["plaintext"].as_str().unwrap().replace("+02:00", "+00:00");
+        let body = request(
+            Action::Activate(&"233254-434-d24a-015c-25d5a3326ac1".into()),
+            &question(),
+        )
+        .body();
+        let expected = vectors(VECTORS)["request"]["plaintext"]
+            .as_str()
+            .unwrap()
+            .replace("+02:00", "+00:00");
         assert_eq!(vectors(body.expose_secret()), vectors(&expected));
     }
 
@@ -197,19 +252,33 @@ mod tests {
     fn the_known_replies_are_read_only_by_their_own_request() {
         let (question, secret) = (question(), "secret".into());
         let expected = [Status::Active, Status::UnknownLicense, Status::Active];
-        for (case, expected) in vectors(VECTORS)["responses"].as_array().unwrap().iter().zip(expected) {
+        for (case, expected) in vectors(VECTORS)["responses"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .zip(expected)
+        {
             let plain = text::base64(case["plaintext_b64"].as_str().unwrap()).unwrap();
             let ours = request(Action::Check, &question);
             let said = ours.verify(Some(&plain), &secret).unwrap().0;
             assert_eq!(said.status, expected);
             let licence = vectors(case["plaintext"].as_str().unwrap())["licenseXML"].clone();
             assert_eq!(
-                said.details.license_xml.as_ref().map_or("", Private::expose),
+                said.details
+                    .license_xml
+                    .as_ref()
+                    .map_or("", Private::expose),
                 licence.as_str().unwrap_or("")
             );
             assert!(said.details.activation_code.is_none());
-            let another = Request { id: Uuid::new_v4(), ..ours };
-            assert_eq!(another.verify(Some(&plain), &secret).unwrap_err().failure, Failure::Unverified);
+            let another = Request {
+                id: Uuid::new_v4(),
+                ..ours
+            };
+            assert_eq!(
+                another.verify(Some(&plain), &secret).unwrap_err().failure,
+                Failure::Unverified
+            );
         }
     }
 
@@ -218,8 +287,11 @@ mod tests {
         let reply = r#"{"requestId":"45449232-1F2D-4B98-A987-1C64FC856C7C","status":"ERROR",
             "errorReason":"validation_error","errorDetails":"CODE-1 of j.kowalski@example.com"}"#;
         let (question, code) = (question(), "code-1".into());
-        let error =
-            request(Action::Activate(&code), &question).verify(Some(reply.as_bytes()), &"secret".into());
-        assert_eq!(error.unwrap_err().reason, "WinCan says \"validation_error: *** of ***\"");
+        let error = request(Action::Activate(&code), &question)
+            .verify(Some(reply.as_bytes()), &"secret".into());
+        assert_eq!(
+            error.unwrap_err().reason,
+            "WinCan says \"validation_error: *** of ***\""
+        );
     }
 }

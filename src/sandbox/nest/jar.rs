@@ -30,13 +30,19 @@ impl<T: Read + Seek + Send + 'static> Content for T {}
 impl Jar {
     /// Reads all of `content`, so call it off the async threads.
     pub fn sign(content: impl Content, key: &PrivateKey) -> io::Result<Self> {
-        let mut jar = Self { length: 0, signature: String::new(), content: Arc::new(Mutex::new(content)) };
+        let mut jar = Self {
+            length: 0,
+            signature: String::new(),
+            content: Arc::new(Mutex::new(content)),
+        };
         let mut hash = Sha256::new();
         while let Some(chunk) = jar.chunk(jar.length)? {
             jar.length += chunk.len() as u64;
             hash.update(chunk);
         }
-        let signature = key.pkcs1v15_sign_prehash::<Sha256>(&hash.finalize()).map_err(io::Error::other)?;
+        let signature = key
+            .pkcs1v15_sign_prehash::<Sha256>(&hash.finalize())
+            .map_err(io::Error::other)?;
         jar.signature = URL_SAFE_NO_PAD.encode(signature);
         Ok(jar)
     }

@@ -35,13 +35,33 @@ const FOREIGN: &str = "http://127.0.0.2:9";
 const LARGEST_UPLOAD: usize = 512 << 20;
 
 pub fn open() -> Opened {
-    let unusable = |error: &dyn std::error::Error| format!("the sandbox's Nest cannot start: {error}");
+    let unusable =
+        |error: &dyn std::error::Error| format!("the sandbox's Nest cannot start: {error}");
     let key = PrivateKey::from_pkcs8_pem(SIGNING_KEY).map_err(|error| unusable(&error))?;
-    let public_key = key.to_public_key().to_public_key_der().map_err(|error| unusable(&error))?.into_vec();
-    let example = |id: &str| Ok((id.to_owned(), Jar::example(id, &key).map_err(|error| unusable(&error))?));
-    let built_in = BUILT_IN.into_iter().map(example).collect::<Result<_, String>>()?;
+    let public_key = key
+        .to_public_key()
+        .to_public_key_der()
+        .map_err(|error| unusable(&error))?
+        .into_vec();
+    let example = |id: &str| {
+        Ok((
+            id.to_owned(),
+            Jar::example(id, &key).map_err(|error| unusable(&error))?,
+        ))
+    };
+    let built_in = BUILT_IN
+        .into_iter()
+        .map(example)
+        .collect::<Result<_, String>>()?;
     let (wire, records) = (Wire::default(), Mutex::new(Records::new()));
-    Ok(Arc::new(Nest { key, public_key, built_in, uploads: Semaphore::new(4), wire, records }))
+    Ok(Arc::new(Nest {
+        key,
+        public_key,
+        built_in,
+        uploads: Semaphore::new(4),
+        wire,
+        records,
+    }))
 }
 
 struct Nest {
@@ -65,14 +85,23 @@ struct Records {
 impl Records {
     fn new() -> Self {
         let (tickets, uploaded) = (VecDeque::new(), VecDeque::new());
-        Self { dialect: Dialect::Manual, tickets, uploaded, last_upload: Value::Null }
+        Self {
+            dialect: Dialect::Manual,
+            tickets,
+            uploaded,
+            last_upload: Value::Null,
+        }
     }
 }
 
 impl Nest {
     fn bundle(&self, id: &str) -> Option<Jar> {
         let records = self.records.lock();
-        let found = records.uploaded.iter().chain(&self.built_in).find(|(each, _)| each == id);
+        let found = records
+            .uploaded
+            .iter()
+            .chain(&self.built_in)
+            .find(|(each, _)| each == id);
         found.map(|(_, jar)| jar.clone())
     }
 }
@@ -93,7 +122,10 @@ impl Store for Nest {
                 "/nest/upload/{ticket}",
                 post(upload::receive).layer(DefaultBodyLimit::max(LARGEST_UPLOAD)),
             )
-            .route("/nest/bundle/download/{id}", get(download::locate).post(download::locate))
+            .route(
+                "/nest/bundle/download/{id}",
+                get(download::locate).post(download::locate),
+            )
             .route("/nest/storage/{id}", get(download::stored))
             .route("/nest/bundle_signature_key/{version}", get(download::key))
             .with_state(self)
@@ -112,7 +144,9 @@ impl Store for Nest {
     }
 
     fn set(&self, fields: &Fields) -> Outcome {
-        let dialect = fields.choice("dialect")?.ok_or_else(|| Invalid::field("dialect", "is required"))?;
+        let dialect = fields
+            .choice("dialect")?
+            .ok_or_else(|| Invalid::field("dialect", "is required"))?;
         self.records.lock().dialect = dialect;
         Ok(json!({ "dialect": dialect }))
     }
@@ -127,7 +161,10 @@ impl Store for Nest {
 
     fn report(&self, report: &mut Map<String, Value>) {
         let records = self.records.lock();
-        let uploaded = records.uploaded.iter().map(|(id, jar)| json!({ "id": id, "size": jar.length }));
+        let uploaded = records
+            .uploaded
+            .iter()
+            .map(|(id, jar)| json!({ "id": id, "size": jar.length }));
         report.insert("uploaded".to_owned(), uploaded.collect());
         report.insert("last_upload".to_owned(), records.last_upload.clone());
     }

@@ -27,7 +27,12 @@ use crate::sandbox::wire::{self, Call, field};
 const MOST_TICKETS: usize = 256;
 const MOST_BUNDLES: usize = 16;
 
-pub async fn allocate(State(nest): State<Arc<Nest>>, uri: Uri, headers: HeaderMap, body: Bytes) -> Response {
+pub async fn allocate(
+    State(nest): State<Arc<Nest>>,
+    uri: Uri,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Response {
     let mut request = wire::query(&uri);
     request["operation"] = "allocate".into();
     let call = nest.wire.call(&request);
@@ -39,13 +44,20 @@ pub async fn allocate(State(nest): State<Arc<Nest>>, uri: Uri, headers: HeaderMa
     }
     let host = headers.get("host").and_then(|host| host.to_str().ok());
     let origin = format!("http://{}", host.unwrap_or_default());
-    let url = format!("{origin}{}", uri.path_and_query().map_or("", |path| path.as_str()));
-    let origin = if call.fault() == Fault::Foreign { FOREIGN } else { &origin };
+    let url = format!(
+        "{origin}{}",
+        uri.path_and_query().map_or("", |path| path.as_str())
+    );
+    let origin = if call.fault() == Fault::Foreign {
+        FOREIGN
+    } else {
+        &origin
+    };
     let reply = match authenticate(&url, &headers, &body).and_then(|()| ticket(&nest, &request)) {
-        Ok(ticket) => {
-            Json(json!({ "error": "success", "uploadurl": format!("{origin}/nest/upload/{ticket}") }))
-                .into_response()
-        }
+        Ok(ticket) => Json(
+            json!({ "error": "success", "uploadurl": format!("{origin}/nest/upload/{ticket}") }),
+        )
+        .into_response(),
         Err(refusal) => refusal.into_response(),
     };
     call.send(reply).await
@@ -61,11 +73,18 @@ pub async fn receive(
     let _slot = nest.uploads.acquire().await.map_err(io::Error::other)?;
     let claimed = {
         let tickets = &mut nest.records.lock().tickets;
-        tickets.iter().position(|(each, _)| *each == ticket).and_then(|index| tickets.remove(index))
+        tickets
+            .iter()
+            .position(|(each, _)| *each == ticket)
+            .and_then(|index| tickets.remove(index))
     };
     let (_, id) = claimed.ok_or(Refusal(StatusCode::NOT_FOUND, "unknown-upload-url"))?;
     let not_one_file = Refusal(StatusCode::BAD_REQUEST, "expected-one-part-named-file");
-    let part = form.next_field().await?.filter(|part| part.name() == Some("file")).ok_or(not_one_file)?;
+    let part = form
+        .next_field()
+        .await?
+        .filter(|part| part.name() == Some("file"))
+        .ok_or(not_one_file)?;
     let names: Vec<_> = headers.keys().map(|name| name.as_str()).collect();
     let seen = json!({ "filename": part.file_name(), "content_type": part.content_type(), "headers": names });
     let file = spool(part).await?;
@@ -73,7 +92,9 @@ pub async fn receive(
         return Err(not_one_file);
     }
     let signer = nest.clone();
-    let jar = spawn_blocking(move || Jar::sign(file, &signer.key)).await.map_err(io::Error::from)??;
+    let jar = spawn_blocking(move || Jar::sign(file, &signer.key))
+        .await
+        .map_err(io::Error::from)??;
     let mut records = nest.records.lock();
     records.last_upload = seen;
     records.uploaded.retain(|(each, _)| *each != id);
@@ -128,18 +149,25 @@ fn authenticate(url: &str, headers: &HeaderMap, body: &[u8]) -> Result<(), Refus
     require_length(headers)?;
     let verify = || {
         headers.get("nestapikey").filter(|key| *key == API_KEY)?;
-        let given = URL_SAFE_NO_PAD.decode(headers.get("nestrequestmac")?).ok()?;
+        let given = URL_SAFE_NO_PAD
+            .decode(headers.get("nestrequestmac")?)
+            .ok()?;
         let mac = Hmac::<Sha256>::new_from_slice(&URL_SAFE_NO_PAD.decode(API_SECRET).ok()?).ok()?;
-        mac.chain_update(format!("POST{url}{API_KEY}")).chain_update(body).verify_slice(&given).ok()
+        mac.chain_update(format!("POST{url}{API_KEY}"))
+            .chain_update(body)
+            .verify_slice(&given)
+            .ok()
     };
     verify().ok_or(Refusal(StatusCode::UNAUTHORIZED, "invalid-mac"))
 }
 
 fn ticket(nest: &Nest, request: &Value) -> Result<String, Refusal> {
     let fits = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
-    let id =
-        field(request, "bundleid").filter(|id| id.len() <= 255 && id.contains("-v") && id.bytes().all(fits));
-    let id = id.ok_or(Refusal(StatusCode::BAD_REQUEST, "invalid-bundle-id"))?.to_ascii_lowercase();
+    let id = field(request, "bundleid")
+        .filter(|id| id.len() <= 255 && id.contains("-v") && id.bytes().all(fits));
+    let id = id
+        .ok_or(Refusal(StatusCode::BAD_REQUEST, "invalid-bundle-id"))?
+        .to_ascii_lowercase();
     if nest.bundle(&id).is_some() && field(request, "overwrite") != Some("true") {
         return Err(Refusal(StatusCode::CONFLICT, "already-exists"));
     }
@@ -153,7 +181,9 @@ fn ticket(nest: &Nest, request: &Value) -> Result<String, Refusal> {
 }
 
 async fn spool(mut part: Field<'_>) -> Result<std::fs::File, Refusal> {
-    let file = spawn_blocking(tempfile::tempfile).await.map_err(io::Error::from)??;
+    let file = spawn_blocking(tempfile::tempfile)
+        .await
+        .map_err(io::Error::from)??;
     let mut file = BufWriter::with_capacity(256 << 10, tokio::fs::File::from_std(file));
     while let Some(chunk) = part.chunk().await? {
         file.write_all(&chunk).await?;

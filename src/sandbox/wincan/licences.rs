@@ -31,17 +31,33 @@ pub type Said = Value;
 impl Licences {
     pub fn new() -> Self {
         let device = Uuid::try_parse(MACHINE).ok();
-        let unspent = |code: &str| Licence { unspent_code: Some(code.to_owned()), ..Licence::default() };
-        let refused =
-            |code, reason: &str| Licence { device, refusal: Some(reason.to_owned()), ..unspent(code) };
+        let unspent = |code: &str| Licence {
+            unspent_code: Some(code.to_owned()),
+            ..Licence::default()
+        };
+        let refused = |code, reason: &str| Licence {
+            device,
+            refusal: Some(reason.to_owned()),
+            ..unspent(code)
+        };
         let mut by_number = BTreeMap::from([
-            (1001, Licence { device, activations: 1, ..Licence::default() }),
+            (
+                1001,
+                Licence {
+                    device,
+                    activations: 1,
+                    ..Licence::default()
+                },
+            ),
             (1002, Licence::default()),
             (1003, refused("DEMO-EXPIRED", "license_expired")),
             (1004, refused("DEMO-DELETED", "license_deleted")),
         ]);
         by_number.extend((1..=9).map(|n| (2000 + n, unspent(&format!("DEMO-CODE-{n}")))));
-        Self { by_number, spent_codes: Recent::default() }
+        Self {
+            by_number,
+            spent_codes: Recent::default(),
+        }
     }
 
     pub fn activate(&mut self, device: Uuid, code: &str) -> Said {
@@ -49,7 +65,8 @@ impl Licences {
             return error("already_activated", None);
         }
         let mut licences = self.by_number.iter_mut();
-        let Some((number, licence)) = licences.find(|(_, each)| each.unspent_code.as_deref() == Some(code))
+        let Some((number, licence)) =
+            licences.find(|(_, each)| each.unspent_code.as_deref() == Some(code))
         else {
             return error("invalid_code", None);
         };
@@ -64,7 +81,9 @@ impl Licences {
     }
 
     pub fn deactivate(&mut self, device: Uuid, number: i64) -> Said {
-        let Some(licence) = self.by_number.get_mut(&number) else { return error("wrong_number", None) };
+        let Some(licence) = self.by_number.get_mut(&number) else {
+            return error("wrong_number", None);
+        };
         if let Some(reason) = &licence.refusal {
             return licence.error(reason);
         }
@@ -80,24 +99,49 @@ impl Licences {
     }
 
     pub fn check(&self, device: Uuid, number: i64) -> Said {
-        let Some(licence) = self.by_number.get(&number) else { return error("wrong_number", None) };
+        let Some(licence) = self.by_number.get(&number) else {
+            return error("wrong_number", None);
+        };
         match &licence.refusal {
             Some(reason) => licence.error(reason),
-            None if licence.device == Some(device) => granted(number, device, licence.message.as_deref()),
+            None if licence.device == Some(device) => {
+                granted(number, device, licence.message.as_deref())
+            }
             None => licence.error("not_activated"),
         }
     }
 
     /// Makes a licence, and gives its number and code.
-    pub fn sell(&mut self, code: Option<&str>, device: Option<Uuid>) -> Result<(i64, String), Invalid> {
+    pub fn sell(
+        &mut self,
+        code: Option<&str>,
+        device: Option<Uuid>,
+    ) -> Result<(i64, String), Invalid> {
         control::room(self.by_number.len())?;
         let code = code.map_or_else(new_code, str::to_owned);
-        let is_unspent = self.by_number.values().any(|each| each.unspent_code.as_ref() == Some(&code));
+        let is_unspent = self
+            .by_number
+            .values()
+            .any(|each| each.unspent_code.as_ref() == Some(&code));
         if is_unspent || self.spent_codes.contains(&code) {
-            return Err(Invalid::field("activation_code", "already belongs to a licence"));
+            return Err(Invalid::field(
+                "activation_code",
+                "already belongs to a licence",
+            ));
         }
-        let number = self.by_number.keys().next_back().map_or(0, |last| last + 1).max(3001);
-        self.by_number.insert(number, Licence { unspent_code: Some(code.clone()), ..Licence::default() });
+        let number = self
+            .by_number
+            .keys()
+            .next_back()
+            .map_or(0, |last| last + 1)
+            .max(3001);
+        self.by_number.insert(
+            number,
+            Licence {
+                unspent_code: Some(code.clone()),
+                ..Licence::default()
+            },
+        );
         if let Some(device) = device {
             self.activate(device, &code);
         }
@@ -105,10 +149,15 @@ impl Licences {
     }
 
     /// `OK` lifts a refusal, and any other state is the reason for one.
-    pub fn set(&mut self, number: i64, state: &str, message: Option<String>) -> Result<(), Invalid> {
+    pub fn set(
+        &mut self,
+        number: i64,
+        state: &str,
+        message: Option<String>,
+    ) -> Result<(), Invalid> {
         let licence = self.by_number.get_mut(&number);
-        let licence =
-            licence.ok_or_else(|| Invalid::field("license_number", "names no licence; buy one first"))?;
+        let licence = licence
+            .ok_or_else(|| Invalid::field("license_number", "names no licence; buy one first"))?;
         licence.refusal = (!state.eq_ignore_ascii_case("OK")).then(|| state.to_owned());
         licence.message = message;
         Ok(())

@@ -38,7 +38,8 @@ const SERVER_KEY: &str = include_str!("../../../config/sandbox-wincan-server.xml
 const CLOCK_TOLERANCE: u64 = 180;
 
 pub fn open() -> Opened {
-    let key = |xml: &str| keys::private(xml.as_bytes()).map_err(|fault| format!("a sandbox key {fault}"));
+    let key =
+        |xml: &str| keys::private(xml.as_bytes()).map_err(|fault| format!("a sandbox key {fault}"));
     Ok(Arc::new(WinCan {
         server_key: envelope::Recipient::new(key(SERVER_KEY)?),
         client_key: key(CLIENT_KEY)?.to_public_key(),
@@ -80,7 +81,11 @@ impl Operation {
     }
 
     fn content_type(self) -> &'static str {
-        ["application/ipek-alic", "application/ipek-dlic", "application/ipek-clic"][self as usize]
+        [
+            "application/ipek-alic",
+            "application/ipek-dlic",
+            "application/ipek-clic",
+        ][self as usize]
     }
 }
 
@@ -103,10 +108,19 @@ async fn operate(
 }
 
 impl WinCan {
-    fn serve(&self, operation: Operation, uri: &Uri, headers: &HeaderMap, body: &[u8]) -> (Call, Response) {
+    fn serve(
+        &self,
+        operation: Operation,
+        uri: &Uri,
+        headers: &HeaderMap,
+        body: &[u8],
+    ) -> (Call, Response) {
         let plain = envelope::open(&self.server_key, body);
         let parse = |plain: &[u8]| serde_json::from_str::<Value>(&text::decode(plain).ok()?).ok();
-        let request = plain.as_ref().and_then(|plain| parse(plain.expose_secret())).unwrap_or_default();
+        let request = plain
+            .as_ref()
+            .and_then(|plain| parse(plain.expose_secret()))
+            .unwrap_or_default();
         // Held until the work is done, so that a report never counts a call whose effect it lacks.
         let mut records = self.records.lock();
         let call = self.wire.call(&request);
@@ -120,15 +134,21 @@ impl WinCan {
         if plain.is_none() {
             return (call, StatusCode::INTERNAL_SERVER_ERROR.into_response());
         }
-        let is_lie = matches!(call.fault(), Fault::Forged | Fault::Unsigned | Fault::Replayed);
+        let is_lie = matches!(
+            call.fault(),
+            Fault::Forged | Fault::Unsigned | Fault::Replayed
+        );
         let said = if is_lie {
             licences::granted(1001, Uuid::nil(), None)
         } else {
-            records.perform(operation, headers, &request).unwrap_or_else(|refusal| refusal)
+            records
+                .perform(operation, headers, &request)
+                .unwrap_or_else(|refusal| refusal)
         };
         drop(records);
         let id = field(&request, "requestId").unwrap_or_default();
-        let seal = |id: &str| envelope::seal(&self.client_key, reply(&said, id, call.now).as_bytes());
+        let seal =
+            |id: &str| envelope::seal(&self.client_key, reply(&said, id, call.now).as_bytes());
         let stranger = || seal(&Uuid::new_v4().to_string());
         let body = match call.fault() {
             Fault::Forged => stranger(),
@@ -136,28 +156,45 @@ impl WinCan {
             Fault::Replayed => self.wire.replay(&request).or_else(stranger),
             _ => seal(id).inspect(|sealed| self.wire.remember(request.clone(), sealed)),
         };
-        (call, body.ok_or(StatusCode::INTERNAL_SERVER_ERROR).into_response())
+        (
+            call,
+            body.ok_or(StatusCode::INTERNAL_SERVER_ERROR)
+                .into_response(),
+        )
     }
 
     fn set_state(&self, fields: &Fields, state: &str) -> Outcome {
         let number = fields.required("license_number")?.parse();
-        let number = number.map_err(|_| Invalid::field("license_number", "must be a whole number"))?;
-        self.records.lock().licences.set(number, state, control::message(fields)?)?;
+        let number =
+            number.map_err(|_| Invalid::field("license_number", "must be a whole number"))?;
+        self.records
+            .lock()
+            .licences
+            .set(number, state, control::message(fields)?)?;
         Ok(json!({ "license_number": number, "state": state }))
     }
 }
 
 impl Records {
     fn new() -> Self {
-        Self { licences: Licences::new(), message_tokens: Recent::default(), calls: [0; 3] }
+        Self {
+            licences: Licences::new(),
+            message_tokens: Recent::default(),
+            calls: [0; 3],
+        }
     }
 
     fn authorize(&mut self, operation: Operation, headers: &HeaderMap, now: Time) -> Option<()> {
         let header = |name| headers.get(name)?.to_str().ok();
-        let (date, token) = (header("date")?, header("x-wincanlicenseservice-messagetoken")?);
-        let client = header("x-wincanlicenseservice-clientid").filter(|client| *client == "IPEK")?;
-        let signature =
-            STANDARD.decode(header("authorization")?.strip_prefix("WincanLicenseService ")?).ok()?;
+        let (date, token) = (
+            header("date")?,
+            header("x-wincanlicenseservice-messagetoken")?,
+        );
+        let client =
+            header("x-wincanlicenseservice-clientid").filter(|client| *client == "IPEK")?;
+        let signature = STANDARD
+            .decode(header("authorization")?.strip_prefix("WincanLicenseService ")?)
+            .ok()?;
         let signed = ["POST", date, token, client, operation.path()].join("\n");
         let mac = Hmac::<Sha256>::new_from_slice(SECRET.as_bytes()).ok()?;
         mac.chain_update(signed).verify_slice(&signature).ok()?;
@@ -167,12 +204,24 @@ impl Records {
     }
 
     /// The error is the reply to a request that is not well formed.
-    fn perform(&mut self, operation: Operation, headers: &HeaderMap, request: &Value) -> Result<Said, Said> {
-        let invalid = |name: &str| licences::error("validation_error", Some(&format!("{name} is not valid")));
+    fn perform(
+        &mut self,
+        operation: Operation,
+        headers: &HeaderMap,
+        request: &Value,
+    ) -> Result<Said, Said> {
+        let invalid =
+            |name: &str| licences::error("validation_error", Some(&format!("{name} is not valid")));
         let text = |name| field(request, name).ok_or_else(|| invalid(name));
         let guid = |name| Uuid::try_parse(text(name)?).map_err(|_| invalid(name));
-        let number = || request["licenseNumber"].as_i64().ok_or_else(|| invalid("licenseNumber"));
-        let content_type = headers.get("content-type").and_then(|value| value.to_str().ok());
+        let number = || {
+            request["licenseNumber"]
+                .as_i64()
+                .ok_or_else(|| invalid("licenseNumber"))
+        };
+        let content_type = headers
+            .get("content-type")
+            .and_then(|value| value.to_str().ok());
         if content_type != Some(operation.content_type()) {
             return Err(licences::error("unsupported_product", None));
         }
@@ -210,8 +259,10 @@ impl Store for WinCan {
     }
 
     fn routes(self: Arc<Self>) -> Router {
-        let mut router =
-            Router::new().route("/wincan/webapi/Status/Get", get(status).with_state(self.clone()));
+        let mut router = Router::new().route(
+            "/wincan/webapi/Status/Get",
+            get(status).with_state(self.clone()),
+        );
         for operation in Operation::ALL {
             let path = format!("/wincan/api/{}", operation.path());
             router = router.route(&path, post(operate).with_state((self.clone(), operation)));
@@ -226,8 +277,11 @@ impl Store for WinCan {
     fn buy(&self, fields: &Fields) -> Outcome {
         let device = fields.optional("device")?.map(Uuid::try_parse).transpose();
         let device = device.map_err(|_| Invalid::field("device", "must be a GUID"))?;
-        let (number, code) =
-            self.records.lock().licences.sell(fields.line("activation_code", 256)?, device)?;
+        let (number, code) = self
+            .records
+            .lock()
+            .licences
+            .sell(fields.line("activation_code", 256)?, device)?;
         Ok(json!({ "activation_code": code, "license_number": number }))
     }
 
@@ -245,7 +299,10 @@ impl Store for WinCan {
 
     fn report(&self, report: &mut Map<String, Value>) {
         let records = self.records.lock();
-        let calls = Operation::ALL.into_iter().map(Operation::name).zip(records.calls);
+        let calls = Operation::ALL
+            .into_iter()
+            .map(Operation::name)
+            .zip(records.calls);
         report.insert("calls_by_type".to_owned(), calls.collect());
         report.insert("licenses".to_owned(), records.licences.report());
     }

@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::{
-    ADMIN_TOKEN, Database, Engine, Finished, Process, Relay, Reply, Sandbox, client, finish, send, vendorgate,
+    ADMIN_TOKEN, Database, Engine, Finished, Process, Relay, Reply, Sandbox, client, finish, send,
+    vendorgate,
 };
 
 /// `vendorgate serve` in front of a sandbox, in a folder of its own.
@@ -50,12 +51,16 @@ impl Builder {
         let mut app = TestApp::new(Arc::new(sandbox), Arc::new(database), Arc::new(folder));
         app.write("vendorgate.toml", app.sandbox.settings());
         app.set("VENDORGATE_CONFIG", "vendorgate.toml");
-        app.set("server.listen", "127.0.0.1:0").set("admin.listen", "127.0.0.1:0");
+        app.set("server.listen", "127.0.0.1:0")
+            .set("admin.listen", "127.0.0.1:0");
         app.set("log.format", "json").set("limits.requests", "off");
         if self.engine == Engine::Postgres {
-            app.run(&["keygen", "signing-key", "--out", "signing.pem"]).await;
-            app.run(&["keygen", "storage-key", "--out", "storage.key"]).await;
-            app.set("keys.signing_files", "signing.pem").set("keys.storage_key_file", "storage.key");
+            app.run(&["keygen", "signing-key", "--out", "signing.pem"])
+                .await;
+            app.run(&["keygen", "storage-key", "--out", "storage.key"])
+                .await;
+            app.set("keys.signing_files", "signing.pem")
+                .set("keys.storage_key_file", "storage.key");
             app.connect_through_relay().await;
         }
         for (key, value) in &self.settings {
@@ -76,12 +81,19 @@ impl TestApp {
     }
 
     pub fn on(engine: Engine) -> Builder {
-        Builder { engine, settings: Vec::new() }
+        Builder {
+            engine,
+            settings: Vec::new(),
+        }
     }
 
     /// Another proxy with the same settings and database, not yet launched.
     pub async fn replica(&self) -> Self {
-        let mut replica = Self::new(self.sandbox.clone(), self.database.clone(), self.folder.clone());
+        let mut replica = Self::new(
+            self.sandbox.clone(),
+            self.database.clone(),
+            self.folder.clone(),
+        );
         replica.environment = self.environment.clone();
         replica.connect_through_relay().await;
         replica
@@ -172,7 +184,11 @@ impl TestApp {
 
 fn variable(key: &str) -> String {
     let is_setting = key.contains(|letter: char| letter.is_lowercase());
-    if is_setting { format!("VENDORGATE__{}", key.replace('.', "__").to_uppercase()) } else { key.to_owned() }
+    if is_setting {
+        format!("VENDORGATE__{}", key.replace('.', "__").to_uppercase())
+    } else {
+        key.to_owned()
+    }
 }
 
 /// Requests to it.
@@ -183,7 +199,8 @@ impl TestApp {
 
     /// To the admin listener, with no token.
     pub fn admin_request(&self, method: Method, path: &str) -> RequestBuilder {
-        self.client.request(method, format!("{}{path}", self.admin_url))
+        self.client
+            .request(method, format!("{}{path}", self.admin_url))
     }
 
     pub async fn get(&self, path: &str) -> Reply {
@@ -191,17 +208,23 @@ impl TestApp {
     }
 
     pub async fn post(&self, path: &str, fields: Value) -> Reply {
-        let request = self.request(Method::POST, path).header("content-type", "application/json");
+        let request = self
+            .request(Method::POST, path)
+            .header("content-type", "application/json");
         send(request.body(fields.to_string())).await
     }
 
     pub async fn check(&self, product: &str, device: &str) -> Reply {
-        self.get(&format!("/v1/check?product={product}&device={device}")).await
+        self.get(&format!("/v1/check?product={product}&device={device}"))
+            .await
     }
 
     pub async fn check_licence(&self, device: &str, number: u64) -> Reply {
-        self.post("/v1/check", json!({ "product": "inspector", "device": device, "license_number": number }))
-            .await
+        self.post(
+            "/v1/check",
+            json!({ "product": "inspector", "device": device, "license_number": number }),
+        )
+        .await
     }
 
     pub async fn activate(&self, device: &str, code: &str) -> Reply {
@@ -218,15 +241,28 @@ impl TestApp {
     }
 
     pub async fn authorize(&self, product: &str, token: &str) -> Reply {
-        send(self.request(Method::GET, &format!("/v1/authorize?product={product}")).bearer_auth(token)).await
+        send(
+            self.request(Method::GET, &format!("/v1/authorize?product={product}"))
+                .bearer_auth(token),
+        )
+        .await
     }
 
     pub async fn download(&self, id: &str, token: &str) -> Reply {
-        send(self.request(Method::GET, &format!("/v1/bundles/{id}")).bearer_auth(token)).await
+        send(
+            self.request(Method::GET, &format!("/v1/bundles/{id}"))
+                .bearer_auth(token),
+        )
+        .await
     }
 
     pub async fn publish(&self, id: &str, token: &str, jar: Vec<u8>) -> Reply {
-        send(self.request(Method::PUT, &format!("/v1/bundles/{id}")).bearer_auth(token).body(jar)).await
+        send(
+            self.request(Method::PUT, &format!("/v1/bundles/{id}"))
+                .bearer_auth(token)
+                .body(jar),
+        )
+        .await
     }
 
     /// `call` is a method and a path below `/admin/v1`, such as `GET /events`.
@@ -242,11 +278,18 @@ impl TestApp {
 
     /// The first page of an admin list.
     pub async fn list(&self, path: &str) -> Vec<Value> {
-        self.admin(&format!("GET {path}")).await.is(200).json["items"].as_array().unwrap().clone()
+        self.admin(&format!("GET {path}")).await.is(200).json["items"]
+            .as_array()
+            .unwrap()
+            .clone()
     }
 
     pub async fn metrics(&self) -> String {
-        send(self.admin_request(Method::GET, "/metrics")).await.is(200).text.clone()
+        send(self.admin_request(Method::GET, "/metrics"))
+            .await
+            .is(200)
+            .text
+            .clone()
     }
 
     /// One series, named without the `vendorgate_` prefix; 0 if it is not there.

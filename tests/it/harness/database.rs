@@ -45,17 +45,27 @@ impl Database {
             return Self::Sqlite(data_dir.join("vendorgate.db"));
         }
         let server = std::env::var("TEST_POSTGRES_URL");
-        let mut url = Url::parse(&server.expect("TEST_POSTGRES_URL names a throwaway server")).unwrap();
+        let mut url =
+            Url::parse(&server.expect("TEST_POSTGRES_URL names a throwaway server")).unwrap();
         let name = format!("vendorgate_test_{}", uuid::Uuid::new_v4().simple());
-        Self::Postgres(url.clone()).execute(&format!("CREATE DATABASE {name}")).await;
+        Self::Postgres(url.clone())
+            .execute(&format!("CREATE DATABASE {name}"))
+            .await;
         url.set_path(&name);
         Self::Postgres(url)
     }
 
     /// A relay to PostgreSQL, and the URL that leads through it.
     pub async fn relayed(&self) -> Option<(Relay, Url)> {
-        let Self::Postgres(url) = self else { return None };
-        let relay = Relay::to(format!("{}:{}", url.host_str().unwrap(), url.port().unwrap_or(5432))).await;
+        let Self::Postgres(url) = self else {
+            return None;
+        };
+        let relay = Relay::to(format!(
+            "{}:{}",
+            url.host_str().unwrap(),
+            url.port().unwrap_or(5432)
+        ))
+        .await;
         let mut url = url.clone();
         url.set_ip_host(relay.address.ip()).unwrap();
         url.set_port(Some(relay.address.port())).unwrap();
@@ -65,8 +75,16 @@ impl Database {
     pub async fn execute(&self, sql: &str) {
         let sql = sqlx::raw_sql(AssertSqlSafe(sql));
         match self {
-            Self::Sqlite(path) => sql.execute(&mut sqlite(path).await).await.map(drop).unwrap(),
-            Self::Postgres(url) => sql.execute(&mut postgres(url).await).await.map(drop).unwrap(),
+            Self::Sqlite(path) => sql
+                .execute(&mut sqlite(path).await)
+                .await
+                .map(drop)
+                .unwrap(),
+            Self::Postgres(url) => sql
+                .execute(&mut postgres(url).await)
+                .await
+                .map(drop)
+                .unwrap(),
         }
     }
 
@@ -75,7 +93,11 @@ impl Database {
         let sql = sqlx::raw_sql(AssertSqlSafe(format!("SELECT count(*) FROM {rows}")));
         match self {
             Self::Sqlite(path) => sql.fetch_one(&mut sqlite(path).await).await.unwrap().get(0),
-            Self::Postgres(url) => sql.fetch_one(&mut postgres(url).await).await.unwrap().get(0),
+            Self::Postgres(url) => sql
+                .fetch_one(&mut postgres(url).await)
+                .await
+                .unwrap()
+                .get(0),
         }
     }
 
@@ -97,23 +119,35 @@ impl Database {
                 String::from_utf8_lossy(&[std::fs::read(path).unwrap(), log].concat()).into_owned()
             }
             Self::Postgres(url) => {
-                let sql = "SET xmlbinary = hex; SELECT schema_to_xml('public', false, false, '')::text";
-                sqlx::raw_sql(sql).fetch_one(&mut postgres(url).await).await.unwrap().get(0)
+                let sql =
+                    "SET xmlbinary = hex; SELECT schema_to_xml('public', false, false, '')::text";
+                sqlx::raw_sql(sql)
+                    .fetch_one(&mut postgres(url).await)
+                    .await
+                    .unwrap()
+                    .get(0)
             }
         }
     }
 
     /// Keeps others from writing to SQLite until the connection is dropped.
     pub async fn lock_sqlite(&self) -> Option<SqliteConnection> {
-        let Self::Sqlite(path) = self else { return None };
+        let Self::Sqlite(path) = self else {
+            return None;
+        };
         let mut connection = sqlite(path).await;
-        sqlx::raw_sql("BEGIN IMMEDIATE").execute(&mut connection).await.unwrap();
+        sqlx::raw_sql("BEGIN IMMEDIATE")
+            .execute(&mut connection)
+            .await
+            .unwrap();
         Some(connection)
     }
 }
 
 async fn sqlite(path: &Path) -> SqliteConnection {
-    let options = SqliteConnectOptions::new().filename(path).create_if_missing(true);
+    let options = SqliteConnectOptions::new()
+        .filename(path)
+        .create_if_missing(true);
     SqliteConnection::connect_with(&options).await.unwrap()
 }
 

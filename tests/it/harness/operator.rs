@@ -13,19 +13,43 @@ pub struct Operator<'a> {
 impl<'a> Operator<'a> {
     pub async fn sign_in(app: &'a TestApp) -> Self {
         let reply = send(form(app, "/sign-in", &[("token", ADMIN_TOKEN)])).await;
-        Self { app, cookie: reply.is(303).header("set-cookie").split(';').next().unwrap().to_owned() }
+        Self {
+            app,
+            cookie: reply
+                .is(303)
+                .header("set-cookie")
+                .split(';')
+                .next()
+                .unwrap()
+                .to_owned(),
+        }
     }
 
     pub async fn get(&self, path: &str) -> Reply {
-        send(self.app.admin_request(Method::GET, path).header("cookie", self.cookie.as_bytes())).await
+        send(
+            self.app
+                .admin_request(Method::GET, path)
+                .header("cookie", self.cookie.as_bytes()),
+        )
+        .await
     }
 
     pub async fn device(&self, search: &str) -> Reply {
-        self.get(&format!("/device?{}", encode(&[("device", search)]))).await
+        self.get(&format!("/device?{}", encode(&[("device", search)])))
+            .await
     }
 
     pub async fn csrf(&self) -> String {
-        attribute(self.get("/").await.text.split_once(r#"name="csrf""#).unwrap().1, "value").to_owned()
+        attribute(
+            self.get("/")
+                .await
+                .text
+                .split_once(r#"name="csrf""#)
+                .unwrap()
+                .1,
+            "value",
+        )
+        .to_owned()
     }
 
     pub fn post(&self, action: &str, fields: &[(&str, &str)]) -> RequestBuilder {
@@ -36,29 +60,51 @@ impl<'a> Operator<'a> {
     /// follows a redirect.
     pub async fn submit(&self, page: &Reply, action: &str, typed: &[(&str, &str)]) -> Reply {
         let opening = format!(r#"<form method="post" action="{action}">"#);
-        let form = page.says(&opening).text.split_once(&opening).unwrap().1.split_once("</form>").unwrap().0;
+        let form = page
+            .says(&opening)
+            .text
+            .split_once(&opening)
+            .unwrap()
+            .1
+            .split_once("</form>")
+            .unwrap()
+            .0;
         let hidden = form.split(r#"<input type="hidden""#).skip(1);
-        let mut fields: Vec<_> =
-            hidden.map(|tag| (attribute(tag, "name"), attribute(tag, "value"))).collect();
+        let mut fields: Vec<_> = hidden
+            .map(|tag| (attribute(tag, "name"), attribute(tag, "value")))
+            .collect();
         fields.extend(typed);
         let reply = send(self.post(action, &fields)).await;
-        if reply.status == 303 { self.get(reply.header("location")).await } else { reply }
+        if reply.status == 303 {
+            self.get(reply.header("location")).await
+        } else {
+            reply
+        }
     }
 }
 
 /// With no cookie.
 pub fn form(app: &TestApp, action: &str, fields: &[(&str, &str)]) -> RequestBuilder {
     let request = app.admin_request(Method::POST, action);
-    request.header("content-type", "application/x-www-form-urlencoded").body(encode(fields))
+    request
+        .header("content-type", "application/x-www-form-urlencoded")
+        .body(encode(fields))
 }
 
 pub fn encode(fields: &[(&str, &str)]) -> String {
-    form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish()
+    form_urlencoded::Serializer::new(String::new())
+        .extend_pairs(fields)
+        .finish()
 }
 
 /// The first attribute of this name in `html`.
 pub fn attribute<'a>(html: &'a str, name: &str) -> &'a str {
-    html.split_once(&format!(" {name}=\"")).unwrap().1.split_once('"').unwrap().0
+    html.split_once(&format!(" {name}=\""))
+        .unwrap()
+        .1
+        .split_once('"')
+        .unwrap()
+        .0
 }
 
 #[track_caller]

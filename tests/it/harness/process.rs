@@ -35,7 +35,9 @@ impl Finished {
     pub fn is(&self, code: i32, texts: &[&str]) -> &Self {
         let output = self.output();
         assert_eq!(self.code, Some(code), "{output}");
-        texts.iter().for_each(|text| assert!(output.contains(text), "no {text} in {output}"));
+        texts
+            .iter()
+            .for_each(|text| assert!(output.contains(text), "no {text} in {output}"));
         self
     }
 
@@ -47,7 +49,11 @@ impl Finished {
 pub async fn finish(command: &mut Command) -> Finished {
     let mut process = Process::start(command);
     let code = process.exited().await.code();
-    let finished = Finished { code, stdout: process.stdout(), stderr: process.stderr() };
+    let finished = Finished {
+        code,
+        stdout: process.stdout(),
+        stderr: process.stderr(),
+    };
     println!("{}", finished.output());
     finished
 }
@@ -55,7 +61,10 @@ pub async fn finish(command: &mut Command) -> Finished {
 impl Process {
     pub fn start(command: &mut Command) -> Self {
         let (stdout, stderr) = (NamedTempFile::new().unwrap(), NamedTempFile::new().unwrap());
-        let child = command.stdout(stdout.reopen().unwrap()).stderr(stderr.reopen().unwrap()).spawn();
+        let child = command
+            .stdout(stdout.reopen().unwrap())
+            .stderr(stderr.reopen().unwrap())
+            .spawn();
         Self {
             child: child.unwrap_or_else(|error| panic!("cannot run {command:?}: {error}")),
             stdout,
@@ -82,8 +91,13 @@ impl Process {
             let has_exited = self.child.try_wait().unwrap().is_some();
             let output = self.stdout() + &self.stderr();
             let mut lines = output.split_inclusive('\n');
-            found = lines.find(|line| line.ends_with('\n') && line.contains(text)).map(str::to_owned);
-            assert!(found.is_some() || !has_exited, "the process exited before it printed {text}");
+            found = lines
+                .find(|line| line.ends_with('\n') && line.contains(text))
+                .map(str::to_owned);
+            assert!(
+                found.is_some() || !has_exited,
+                "the process exited before it printed {text}"
+            );
             found.is_some()
         })
         .await;
@@ -93,7 +107,10 @@ impl Process {
     /// The URL on the first line that holds `text`.
     pub async fn url_after(&mut self, text: &str) -> String {
         let line = self.line_with(text).await;
-        line.split_whitespace().find(|word| word.starts_with("http://")).unwrap().to_owned()
+        line.split_whitespace()
+            .find(|word| word.starts_with("http://"))
+            .unwrap()
+            .to_owned()
     }
 
     /// In bytes, by its name in `/proc/PID/status`. `VmHWM` is the most that has been resident.
@@ -101,16 +118,30 @@ impl Process {
     pub fn memory(&self, name: &str) -> u64 {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
         let line = status.lines().find(|line| line.starts_with(name)).unwrap();
-        line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() * 1024
+        line.split_whitespace()
+            .nth(1)
+            .unwrap()
+            .parse::<u64>()
+            .unwrap()
+            * 1024
     }
 
     pub fn signal(&self, name: &str) {
         let kill = format!("kill -s {name} {}", self.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &kill])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub async fn exited(&mut self) -> ExitStatus {
-        eventually("the process exited", async || self.child.try_wait().unwrap().is_some()).await;
+        eventually("the process exited", async || {
+            self.child.try_wait().unwrap().is_some()
+        })
+        .await;
         self.child.wait().unwrap()
     }
 
@@ -126,7 +157,11 @@ impl Drop for Process {
         if std::thread::panicking() {
             let stderr = self.stderr();
             let lines: Vec<_> = stderr.lines().collect();
-            println!("--- process {}\n{}", self.id(), lines[lines.len().saturating_sub(20)..].join("\n"));
+            println!(
+                "--- process {}\n{}",
+                self.id(),
+                lines[lines.len().saturating_sub(20)..].join("\n")
+            );
         }
     }
 }

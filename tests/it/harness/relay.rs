@@ -21,13 +21,18 @@ enum State {
 impl Relay {
     pub async fn to(server: String) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let (address, (state, watched)) = (listener.local_addr().unwrap(), watch::channel(State::Open));
+        let (address, (state, watched)) =
+            (listener.local_addr().unwrap(), watch::channel(State::Open));
         let accepting = tokio::spawn(async move {
             while let Ok((stream, _)) = listener.accept().await {
                 tokio::spawn(pass_on(stream, server.clone(), watched.clone()));
             }
         });
-        Self { address, state, _accepting: AbortOnDropHandle::new(accepting) }
+        Self {
+            address,
+            state,
+            _accepting: AbortOnDropHandle::new(accepting),
+        }
     }
 
     /// Closes every connection, now and as it comes.

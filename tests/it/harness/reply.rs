@@ -8,8 +8,15 @@ use serde_json::Value;
 
 /// Follows no redirect and keeps no connection.
 pub fn client() -> Client {
-    let builder = Client::builder().no_proxy().tls_certs_only([]).redirect(redirect::Policy::none());
-    builder.pool_max_idle_per_host(0).timeout(Duration::from_secs(300)).build().unwrap()
+    let builder = Client::builder()
+        .no_proxy()
+        .tls_certs_only([])
+        .redirect(redirect::Policy::none());
+    builder
+        .pool_max_idle_per_host(0)
+        .timeout(Duration::from_secs(300))
+        .build()
+        .unwrap()
 }
 
 pub async fn send(request: RequestBuilder) -> Reply {
@@ -17,7 +24,13 @@ pub async fn send(request: RequestBuilder) -> Reply {
     let (status, headers) = (response.status().as_u16(), response.headers().clone());
     let bytes = response.bytes().await.unwrap().to_vec();
     let text = String::from_utf8_lossy(&bytes).into_owned();
-    Reply { status, headers, json: serde_json::from_slice(&bytes).unwrap_or_default(), text, bytes }
+    Reply {
+        status,
+        headers,
+        json: serde_json::from_slice(&bytes).unwrap_or_default(),
+        text,
+        bytes,
+    }
 }
 
 pub struct Reply {
@@ -32,7 +45,9 @@ pub struct Reply {
 impl Reply {
     /// Empty if it is missing.
     pub fn header(&self, name: &str) -> &str {
-        self.headers.get(name).map_or("", |value| value.to_str().unwrap())
+        self.headers
+            .get(name)
+            .map_or("", |value| value.to_str().unwrap())
     }
 
     /// The text at a JSON pointer.
@@ -44,7 +59,10 @@ impl Reply {
 
     #[track_caller]
     pub fn time(&self, field: &str) -> i64 {
-        self.at(&format!("/{field}")).parse::<jiff::Timestamp>().unwrap().as_second()
+        self.at(&format!("/{field}"))
+            .parse::<jiff::Timestamp>()
+            .unwrap()
+            .as_second()
     }
 
     #[track_caller]
@@ -54,7 +72,9 @@ impl Reply {
 
     #[track_caller]
     pub fn claims(&self) -> Value {
-        let payload = URL_SAFE_NO_PAD.decode(self.token().split('.').nth(1).unwrap()).unwrap();
+        let payload = URL_SAFE_NO_PAD
+            .decode(self.token().split('.').nth(1).unwrap())
+            .unwrap();
         serde_json::from_slice(&payload).unwrap()
     }
 
@@ -66,20 +86,36 @@ impl Reply {
 
     #[track_caller]
     pub fn is_verdict(&self, status: &str, source: &str) -> &Self {
-        assert_eq!((self.is(200).at("/status"), self.at("/source")), (status, source), "{}", self.text);
+        assert_eq!(
+            (self.is(200).at("/status"), self.at("/source")),
+            (status, source),
+            "{}",
+            self.text
+        );
         let claims = self.claims();
         assert_eq!(self.json["licensed"], status == "active");
-        assert_eq!((&claims["licensed"], &claims["status"]), (&self.json["licensed"], &self.json["status"]));
+        assert_eq!(
+            (&claims["licensed"], &claims["status"]),
+            (&self.json["licensed"], &self.json["status"])
+        );
         assert_eq!(self.header("cache-control"), "no-store");
         self
     }
 
     #[track_caller]
     pub fn is_problem(&self, status: u16, code: &str) -> &Self {
-        assert_eq!((self.status, self.at("/code")), (status, code), "{}", self.text);
+        assert_eq!(
+            (self.status, self.at("/code")),
+            (status, code),
+            "{}",
+            self.text
+        );
         assert_eq!(self.header("content-type"), "application/problem+json");
         assert!(self.json.get("licensed").is_none() && !self.at("/detail").is_empty());
-        assert_eq!(self.header("retry-after").parse::<u32>().is_ok(), matches!(status, 429 | 503));
+        assert_eq!(
+            self.header("retry-after").parse::<u32>().is_ok(),
+            matches!(status, 429 | 503)
+        );
         self
     }
 

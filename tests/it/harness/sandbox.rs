@@ -10,7 +10,10 @@ pub struct Sandbox {
 impl Sandbox {
     pub async fn start() -> Self {
         let mut process = Process::start(&mut vendorgate(&["sandbox", "--listen", "127.0.0.1:0"]));
-        Self { url: process.url_after("The sandbox stores are at").await, _process: process }
+        Self {
+            url: process.url_after("The sandbox stores are at").await,
+            _process: process,
+        }
     }
 
     /// The settings of a proxy in front of it.
@@ -20,25 +23,43 @@ impl Sandbox {
 
     /// One of the WinCan keys in those settings, as .NET XML.
     pub fn wincan_key(&self, name: &str) -> String {
-        self.settings().split_once(&format!("{name} = \"")).unwrap().1.split('"').next().unwrap().to_owned()
+        self.settings()
+            .split_once(&format!("{name} = \""))
+            .unwrap()
+            .1
+            .split('"')
+            .next()
+            .unwrap()
+            .to_owned()
     }
 
     /// Posts to `/control/{action}`.
     pub async fn control(&self, action: &str, fields: Value) -> Value {
-        let request = client().post(format!("{}/control/{action}", self.url)).body(fields.to_string());
+        let request = client()
+            .post(format!("{}/control/{action}", self.url))
+            .body(fields.to_string());
         send(request).await.is(200).json.clone()
     }
 
     pub async fn fault(&self, store: &str, fault: &str) {
-        self.control(&format!("{store}/fault"), json!({ "fault": fault })).await;
+        self.control(&format!("{store}/fault"), json!({ "fault": fault }))
+            .await;
     }
 
     pub async fn slow(&self, store: &str, delay: &str) {
-        self.control(&format!("{store}/fault"), json!({ "fault": "slow", "delay": delay })).await;
+        self.control(
+            &format!("{store}/fault"),
+            json!({ "fault": "slow", "delay": delay }),
+        )
+        .await;
     }
 
     pub async fn report(&self, store: &str) -> Value {
-        send(client().get(format!("{}/control/{store}", self.url))).await.is(200).json.clone()
+        send(client().get(format!("{}/control/{store}", self.url)))
+            .await
+            .is(200)
+            .json
+            .clone()
     }
 
     pub async fn calls(&self, store: &str) -> u64 {

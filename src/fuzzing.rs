@@ -10,15 +10,17 @@ use secrecy::ExposeSecret;
 
 use crate::bundles::{self, BundleId};
 use crate::http::forwarded;
-use crate::keys::SigningKey;
+use crate::keys::{self, SigningKey};
 use crate::model::{DeviceId, Fields, Status, Time};
-use crate::providers::wincan::envelope::Recipient;
+use crate::providers::wincan::envelope::DecryptionKey;
 use crate::providers::{Question, cydia, rise, wincan};
 use crate::text;
 use crate::token::Tokens;
 
-static RSA_KEY: LazyLock<Recipient> = LazyLock::new(|| {
-    Recipient::new(wincan::keys::private(include_bytes!("../fuzz/seeds/keys/private.xml")).unwrap())
+static RSA_KEY: LazyLock<DecryptionKey> = LazyLock::new(|| {
+    DecryptionKey::new(
+        keys::rsa::private(include_bytes!("../fuzz/seeds/keys/private.xml")).unwrap(),
+    )
 });
 
 /// A bundle id, a manifest or a JAR.
@@ -42,7 +44,7 @@ pub fn bundle(input: &[u8]) {
 pub fn cydia(input: &[u8]) {
     let key = cydia::protocol::Key::new("secret".into()).unwrap();
     if let Ok(verified) = key.verify(input, "1") {
-        assert_eq!(verified.into_statement().status, Status::Pending);
+        assert_eq!(verified.into_answer().status, Status::Pending);
     }
     // A fuzzer cannot sign, and would otherwise never get past the signature.
     _ = key.verify(
@@ -96,20 +98,18 @@ pub fn forwarded(input: &[u8]) {
 
 /// An RSA key file. A key that is accepted must work.
 pub fn keys(input: &[u8]) {
-    match wincan::keys::private(input) {
+    match keys::rsa::private(input) {
         Ok(key) => {
             let sealed = wincan::envelope::seal(&key.to_public_key(), b"body").unwrap();
             assert_eq!(
-                wincan::envelope::open(&Recipient::new(key), sealed.as_bytes())
+                wincan::envelope::open(&DecryptionKey::new(key), sealed.as_bytes())
                     .unwrap()
                     .expose_secret(),
                 b"body"
             );
         }
-        Err(wincan::keys::BadKey::Public) => {
-            assert!(
-                wincan::envelope::seal(&wincan::keys::public(input).unwrap(), b"body").is_some()
-            );
+        Err(keys::rsa::BadKey::Public) => {
+            assert!(wincan::envelope::seal(&keys::rsa::public(input).unwrap(), b"body").is_some());
         }
         Err(_) => {}
     }
@@ -128,7 +128,7 @@ pub fn rise(input: &[u8]) {
     };
     let said = terms
         .verify(input, "ABCD1234", Time::default())
-        .map(|verified| verified.into_statement());
+        .map(|verified| verified.into_answer());
     if let Some(said) = said.ok().filter(|said| said.status.is_yes()) {
         assert_eq!(said.expiry.unwrap().to_string(), "2014-03-27T18:25:43Z");
     }
@@ -158,7 +158,7 @@ pub fn text(input: &[u8]) {
     assert_eq!(text::decode(&utf16).unwrap(), decoded);
     _ = (text::base64(&decoded), text::pem(&decoded));
     let (secret, words) = decoded.split_once('\n').unwrap_or_default();
-    let quoted = text::quote(words, &[secret]);
+    let quoted = text::redact(words, &[secret]);
     assert!(quoted.chars().count() <= 200 && !quoted.contains(char::is_control));
 }
 

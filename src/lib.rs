@@ -13,12 +13,14 @@
 mod bundles;
 mod cli;
 mod config;
+mod console;
 #[cfg(any(fuzzing, test))]
 pub mod fuzzing;
 mod http;
 mod keys;
 mod licensing;
 mod model;
+mod outbound;
 #[cfg(test)]
 mod properties;
 mod providers;

@@ -88,7 +88,7 @@ pub fn pem(text: &str) -> Option<(&str, Vec<u8>)> {
 }
 
 /// Makes a store's words fit to log and keep: one short line, with none of `secrets` in it.
-pub fn quote(text: &str, secrets: &[&str]) -> String {
+pub fn redact(text: &str, secrets: &[&str]) -> String {
     const LONGEST: usize = 200;
     let mut text = text.to_owned();
     for secret in secrets.iter().filter(|secret| !secret.is_empty()) {
@@ -139,7 +139,10 @@ mod tests {
 
     #[test]
     fn a_quote_is_one_line_without_secrets() {
-        assert_eq!(quote("bad\ncode AB-12 é", &["ab-12", ""]), "bad code *** é");
-        assert_eq!(quote(&"é".repeat(500), &[]).chars().count(), 200);
+        assert_eq!(
+            redact("bad\ncode AB-12 é", &["ab-12", ""]),
+            "bad code *** é"
+        );
+        assert_eq!(redact(&"é".repeat(500), &[]).chars().count(), 200);
     }
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::keys::SigningKey;
-use crate::model::{QuestionId, Time};
+use crate::model::{QuestionHash, Time};
 
 pub const ISSUER: &str = "vendorgate";
 
@@ -35,7 +35,7 @@ pub struct Claims<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub nonce: Option<Cow<'a, str>>,
     #[serde(with = "question")]
-    pub q: QuestionId,
+    pub q: QuestionHash,
     /// `checked_at` in microseconds. It orders the token against a later no, which `iat` cannot:
     /// a cached yes may be signed after the no that overturned it.
     pub seq: i64,
@@ -147,10 +147,10 @@ impl Tokens {
 mod question {
     use serde::de::Error;
 
-    use super::{Deserialize, Engine, QuestionId, URL_SAFE_NO_PAD};
+    use super::{Deserialize, Engine, QuestionHash, URL_SAFE_NO_PAD};
 
     pub fn serialize<S: serde::Serializer>(
-        id: &QuestionId,
+        id: &QuestionHash,
         serializer: S,
     ) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(&URL_SAFE_NO_PAD.encode(id.0))
@@ -158,13 +158,13 @@ mod question {
 
     pub fn deserialize<'de, D: serde::Deserializer<'de>>(
         deserializer: D,
-    ) -> Result<QuestionId, D::Error> {
+    ) -> Result<QuestionHash, D::Error> {
         let bytes = URL_SAFE_NO_PAD
             .decode(String::deserialize(deserializer)?)
             .map_err(Error::custom)?;
         bytes
             .try_into()
-            .map(QuestionId)
+            .map(QuestionHash)
             .map_err(|_| Error::custom("not a question id"))
     }
 }

@@ -18,8 +18,7 @@ use super::keys::Signers;
 use super::protocol::Signature;
 use super::spool::{CHUNK, LONGEST_TRANSFER, Spool};
 use super::{BundleError, BundleId, Nest};
-use crate::providers::transport::Reply;
-use crate::providers::{Failure, StoreError};
+use crate::outbound::{Reply, StoreError, StoreErrorKind};
 
 const MOST_REDIRECTS: usize = 10;
 
@@ -61,7 +60,7 @@ impl Nest {
         match reply.status() {
             200 => {}
             404 | 410 => return Err(BundleError::NotFound),
-            _ => return Err(reply.refusal().into()),
+            _ => return Err(reply.error().into()),
         }
         let signature =
             signature.ok_or_else(|| StoreError::unverified("the bundle has no signature"))?;
@@ -73,8 +72,13 @@ impl Nest {
         let chunks = stream::try_unfold(reply, |mut reply| async {
             Ok(reply.chunk().await?.map(|chunk| (chunk, reply)))
         });
-        let stalled =
-            || StoreError::new(Failure::Timeout, "the bundle came from Nest too slowly").into();
+        let stalled = || {
+            StoreError::new(
+                StoreErrorKind::Timeout,
+                "the bundle came from Nest too slowly",
+            )
+            .into()
+        };
         let spool = spool.fill(pin!(chunks), self.bounds, stalled).await?;
         let (signers, id) = (self.signers(signature.key_version).await?, id.clone());
         let spool = spool
@@ -117,7 +121,7 @@ impl Nest {
         mut see: impl FnMut(&Reply) -> Result<(), StoreError>,
     ) -> Result<Reply, StoreError> {
         for _ in 0..=MOST_REDIRECTS {
-            let reply = self.transport.get(url.clone()).await?;
+            let reply = self.transport.get(url.clone()).send().await?;
             see(&reply)?;
             match (reply.status(), reply.header("location")) {
                 (301..=303 | 307 | 308, Some(target)) => {

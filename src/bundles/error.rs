@@ -1,13 +1,13 @@
 use std::io;
 
-use crate::model::Invalid;
-use crate::providers::StoreError;
+use crate::model::InvalidInput;
+use crate::outbound::StoreError;
 
 /// Why a bundle was not published or downloaded. It never holds a secret or a signed URL.
 #[derive(Debug, thiserror::Error)]
 pub enum BundleError {
     #[error(transparent)]
-    Invalid(#[from] Invalid),
+    Invalid(#[from] InvalidInput),
     #[error("Nest has no such bundle")]
     NotFound,
     #[error("the bundle is larger than the limit of {limit} bytes")]

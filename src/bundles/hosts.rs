@@ -3,7 +3,7 @@
 use url::{Host, Url};
 
 use crate::config::{Section, Setting};
-use crate::providers::StoreError;
+use crate::outbound::StoreError;
 use crate::text;
 
 /// Google Cloud Storage, with the bucket in the path or in the host name.
@@ -22,7 +22,7 @@ impl Hosts {
         let allowed: Vec<Allowed> = section.list("allowed_hosts");
         let allow_http = section.optional("allow_http").unwrap_or(false);
         if !allow_http && allowed.iter().any(Allowed::is_open_to_the_network) {
-            section.fault(
+            section.error(
                 "allowed_hosts",
                 "must be https, or loopback; or set `allow_http = true`",
             );
@@ -58,7 +58,7 @@ impl Hosts {
         if url.origin() == api.origin() || self.0.iter().any(|allowed| allowed.covers(&url)) {
             return Ok(url);
         }
-        let origin = text::quote(&url.origin().ascii_serialization(), &[]);
+        let origin = text::redact(&url.origin().ascii_serialization(), &[]);
         Err(StoreError::unverified(format!(
             "Nest pointed to {origin}, which is not in `allowed_hosts`"
         )))

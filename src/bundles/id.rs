@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use crate::config::Setting;
-use crate::model::Invalid;
+use crate::model::InvalidInput;
 
 const LONGEST: usize = 255;
 
@@ -15,12 +15,12 @@ pub struct BundleId(String);
 pub struct BundleName(pub String);
 
 impl BundleId {
-    pub fn parse(text: &str) -> Result<Self, Invalid> {
+    pub fn parse(text: &str) -> Result<Self, InvalidInput> {
         let invalid = |expected: &str| {
-            Invalid::field("id", format!("{expected}, as in example.bundle-api-v1.0"))
+            InvalidInput::field("id", format!("{expected}, as in example.bundle-api-v1.0"))
         };
         if text.len() > LONGEST {
-            return Err(Invalid::field(
+            return Err(InvalidInput::field(
                 "id",
                 format!("must be at most {LONGEST} characters"),
             ));

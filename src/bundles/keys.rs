@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use rsa::PublicKey;
 
 use crate::config::Section;
-use crate::providers::wincan::keys;
+use crate::keys;
 
 const MOST_CACHED: usize = 16;
 /// So that a key which Nest withdraws stops being trusted.
@@ -27,7 +27,7 @@ impl Keys {
     pub fn read(section: &Section) -> Option<Self> {
         const NAME: &str = "signature_key_files";
         let parse = |bytes: &[u8]| {
-            keys::public(bytes).map_err(|_| "is not an RSA public key in PEM or DER")
+            keys::rsa::public(bytes).map_err(|_| "is not an RSA public key in PEM or DER")
         };
         let pinned = section.files(NAME, parse);
         // A pin that cannot be read must not leave us trusting whatever Nest publishes.

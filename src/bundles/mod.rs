@@ -25,8 +25,8 @@ use self::keys::Keys;
 use self::protocol::Credentials;
 use self::spool::{Bounds, Spooler};
 use crate::config::{ByteSize, Section};
-use crate::providers::transport::{Transport, Trust};
-use crate::providers::{Finding, StoreError};
+use crate::model::Finding;
+use crate::outbound::{StoreError, Transport, Trust};
 
 const MOST_DOWNLOADS: usize = 8;
 const MOST_UPLOADS: usize = 2;
@@ -142,7 +142,7 @@ impl Publisher {
         let token = section.bearer_token("publish_token");
         if NAMES.iter().any(|name| section.has_secret(name)) {
             for name in NAMES.iter().filter(|name| !section.has_secret(name)) {
-                section.fault(
+                section.error(
                     name,
                     "is required: publishing needs `api_key`, `api_secret` and `publish_token`",
                 );
@@ -166,8 +166,9 @@ mod tests {
         sources.add_toml("test", toml).unwrap();
         let reader = Reader::new(sources);
         let nest = Nest::read(&reader.root().section("nest"), Path::new("unused"));
-        let keys =
-            |faults: crate::config::Faults| faults.0.into_iter().map(|fault| fault.key).collect();
+        let keys = |faults: crate::config::SettingErrors| {
+            faults.0.into_iter().map(|fault| fault.key).collect()
+        };
         reader
             .finish(Some(nest))
             .map(|(nest, _)| nest)

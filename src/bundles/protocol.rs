@@ -10,7 +10,7 @@ use serde_json::Value;
 use sha2::Sha256;
 
 use super::BundleError;
-use crate::providers::{Failure, StoreError};
+use crate::outbound::{StoreError, StoreErrorKind};
 use crate::text;
 
 pub struct Credentials {
@@ -92,7 +92,7 @@ impl Allocation {
             (200, _) if matches!(&*error, "" | "success") => {
                 Err(StoreError::unverified("the allocation's reply has no upload URL").into())
             }
-            (status, _) if status == 200 || head.refusal.failure == Failure::Rejected => {
+            (status, _) if status == 200 || head.refusal.kind == StoreErrorKind::Rejected => {
                 Err(rejection(status, &error).into())
             }
             _ => Err(head.refusal.into()),
@@ -185,7 +185,7 @@ mod tests {
             ),
             (200, None, "<html>", "Unverified"),
         ] {
-            let refusal = StoreError::new(Failure::Gateway, "");
+            let refusal = StoreError::new(StoreErrorKind::Gateway, "");
             let head = Head {
                 status,
                 wait: wait.map(Duration::from_secs),
@@ -194,7 +194,7 @@ mod tests {
             let outcome = match Allocation::parse(head, body.as_bytes()) {
                 Ok(Allocation::Granted(url)) => url.expose_secret().to_owned(),
                 Ok(Allocation::TryAgain(wait)) => format!("{wait:?}"),
-                Err(BundleError::Store(error)) => format!("{:?}", error.failure),
+                Err(BundleError::Store(error)) => format!("{:?}", error.kind),
                 Err(other) => format!("{other:?}"),
             };
             assert_eq!(outcome, expected, "{body}");

@@ -14,9 +14,8 @@ use super::jar::{self, BadJar};
 use super::protocol::{Allocation, Credentials, Head};
 use super::spool::{LONGEST_TRANSFER, Spool};
 use super::{BundleError, BundleId, Nest};
-use crate::model::Invalid;
-use crate::providers::transport::Upload;
-use crate::providers::{Failure, StoreError};
+use crate::model::InvalidInput;
+use crate::outbound::{StoreError, StoreErrorKind, Upload};
 
 const MOST_ATTEMPTS: usize = 5;
 const LONGEST_ALLOCATION: Duration = Duration::from_secs(60);
@@ -34,8 +33,9 @@ impl Nest {
             || StoreError::rejected("publishing needs `api_key`, `api_secret` and `publish_token`");
         let credentials = &self.publisher.as_ref().ok_or_else(unset)?.credentials;
         self.bounds.admit(declared_length)?;
-        let body = body.map_err(|_| BundleError::from(Invalid::body("broke off before its end")));
-        let stalled = || Invalid::body("came too slowly").into();
+        let body =
+            body.map_err(|_| BundleError::from(InvalidInput::body("broke off before its end")));
+        let stalled = || InvalidInput::body("came too slowly").into();
         let spool = self
             .uploads
             .open()
@@ -44,7 +44,7 @@ impl Nest {
             .await?;
         let (length, expected) = (spool.length, id.clone());
         if declared_length.is_some_and(|declared| declared != length) {
-            return Err(Invalid::body("is not as long as its Content-Length").into());
+            return Err(InvalidInput::body("is not as long as its Content-Length").into());
         }
         let spool = spool
             .inspect(move |file| jar::check(file, &expected).map_err(unfit))
@@ -88,7 +88,7 @@ impl Nest {
                 }
                 Allocation::TryAgain(wait) => {
                     let error = StoreError::new(
-                        Failure::Busy,
+                        StoreErrorKind::Busy,
                         "Nest asks for the upload to be tried later",
                     );
                     return Err(error
@@ -108,13 +108,14 @@ impl Nest {
         let mac = mac.ok_or_else(|| {
             StoreError::rejected("the request cannot be signed; check `api_secret`")
         })?;
-        let headers = [
-            ("NestAPIKey", credentials.key()),
-            ("NestRequestMAC", mac.expose_secret()),
-        ];
         let reply = self
             .transport
-            .post_once(url.clone(), &headers, String::new())
+            .post(url.clone())
+            .header("NestAPIKey", credentials.key())
+            .header("NestRequestMAC", mac.expose_secret())
+            .body(String::new())
+            .on_new_connection()
+            .send()
             .await?;
         let again = reply
             .header("retry-again")
@@ -126,7 +127,7 @@ impl Nest {
             Head {
                 status: reply.status(),
                 wait,
-                refusal: reply.refusal(),
+                refusal: reply.error(),
             },
             reply.body().await?,
         ))
@@ -140,7 +141,7 @@ impl Nest {
             file: spool.file.try_clone()?.into(),
             length: spool.length,
         };
-        let mut sending = pin!(self.transport.upload(url, upload));
+        let mut sending = pin!(self.transport.post(url).upload(upload).send());
         let (began, mut sent) = (Instant::now(), 0);
         loop {
             if let Ok(reply) = timeout(self.bounds.patience, &mut sending).await {
@@ -148,14 +149,14 @@ impl Nest {
                 return match reply.status() {
                     200 => Ok(()),
                     409 => Err(BundleError::Conflict),
-                    _ => Err(reply.refusal().into()),
+                    _ => Err(reply.error().into()),
                 };
             }
             // The two handles share one position, which shows whether the upload is still moving.
             let position = spool.file.stream_position()?;
             if position == sent || began.elapsed() > LONGEST_TRANSFER {
                 let reason = "the upload stalled; Nest may have received the bundle all the same";
-                return Err(StoreError::new(Failure::Timeout, reason).into());
+                return Err(StoreError::new(StoreErrorKind::Timeout, reason).into());
             }
             sent = position;
         }
@@ -165,7 +166,7 @@ impl Nest {
 fn unfit(fault: BadJar) -> BundleError {
     match fault {
         BadJar::Disk(error) => BundleError::Spool(error),
-        BadJar::Another(_) => Invalid::body(format!("{fault}, not the id in the path")).into(),
-        fault => Invalid::body(fault).into(),
+        BadJar::Another(_) => InvalidInput::body(format!("{fault}, not the id in the path")).into(),
+        fault => InvalidInput::body(fault).into(),
     }
 }

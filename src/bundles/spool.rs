@@ -14,7 +14,7 @@ use tokio::task::spawn_blocking;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::BundleError;
-use crate::providers::Finding;
+use crate::model::Finding;
 
 pub const CHUNK: usize = 256 << 10;
 pub const LONGEST_TRANSFER: Duration = Duration::from_secs(30 * 60);

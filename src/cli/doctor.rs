@@ -7,10 +7,10 @@ use futures_util::future::join_all;
 
 use super::setup::{Setup, has_database};
 use super::{ConfigFile, Fatal, Outcome, say};
-use crate::config::{Faults, Settings, Sources};
-use crate::keys::{GivenKeys, Missing};
-use crate::providers::Finding;
-use crate::storage::{Storage, StorageError};
+use crate::config::{SettingErrors, Settings, Sources};
+use crate::keys::{ConfiguredKeys, Missing};
+use crate::model::Finding;
+use crate::storage::{Database, DatabaseError};
 
 #[derive(Default)]
 struct Report {
@@ -97,7 +97,7 @@ impl Report {
         }
     }
 
-    async fn keys_and_database(&mut self, keys: GivenKeys, settings: &Settings) {
+    async fn keys_and_database(&mut self, keys: ConfiguredKeys, settings: &Settings) {
         let exists = has_database(settings);
         let keys = match keys.complete(
             &settings.data_dir,
@@ -127,7 +127,7 @@ impl Report {
         );
         let inspect = async {
             let storage =
-                Storage::new(&settings.database, &settings.data_dir, Arc::new(keys.vault))?;
+                Database::new(&settings.database, &settings.data_dir, Arc::new(keys.vault))?;
             let found = storage.inspect().await;
             storage.close().await;
             found
@@ -140,13 +140,13 @@ impl Report {
         let finding = match inspect.await {
             Ok(true) => Ok("answers, and its schema and storage key are right".to_owned()),
             Ok(false) => Ok("answers, and is empty; the first start will set it up".to_owned()),
-            Err(error @ StorageError::Unavailable(_)) => Err(format!("{error}; {advice}")),
+            Err(error @ DatabaseError::Unavailable(_)) => Err(format!("{error}; {advice}")),
             Err(unusable) => Err(unusable.to_string()),
         };
         self.line("database", finding);
     }
 
-    fn faults(&mut self, Faults(faults): Faults) {
+    fn faults(&mut self, SettingErrors(faults): SettingErrors) {
         faults
             .into_iter()
             .for_each(|fault| self.line(&fault.key.escape_debug().to_string(), Err(fault.message)));

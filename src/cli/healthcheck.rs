@@ -7,7 +7,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use super::{ConfigFile, Fatal, Outcome, local_url};
-use crate::config::{Fault, Reader, Sources};
+use crate::config::{Reader, SettingError, Sources};
 
 /// Reads only `server.listen`, so that a probe costs no key parsing or TLS set-up.
 pub async fn run(file: ConfigFile) -> Outcome {
@@ -17,7 +17,7 @@ pub async fn run(file: ConfigFile) -> Outcome {
         .section("server")
         .optional::<SocketAddr>("listen");
     let url = local_url(
-        listen.ok_or_else(|| Fault::new("server.listen", "must be an address and port"))?,
+        listen.ok_or_else(|| SettingError::new("server.listen", "must be an address and port"))?,
     );
     let status = tokio::time::timeout(
         Duration::from_secs(3),

@@ -18,8 +18,8 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::config::{Fault, Faults};
-use crate::storage::StorageError;
+use crate::config::{SettingError, SettingErrors};
+use crate::storage::DatabaseError;
 
 /// A vendor-side licence proxy: apps ask unsigned, and get a verified, signed verdict.
 #[derive(Parser)]
@@ -60,9 +60,9 @@ struct ConfigFile {
 #[derive(Debug, thiserror::Error)]
 enum Fatal {
     #[error(transparent)]
-    Settings(#[from] Faults),
+    Settings(#[from] SettingErrors),
     #[error(transparent)]
-    Storage(#[from] StorageError),
+    Database(#[from] DatabaseError),
     #[error("{doing}: {cause}")]
     Failed { doing: String, cause: String },
 }
@@ -76,8 +76,8 @@ impl Fatal {
     }
 }
 
-impl From<Fault> for Fatal {
-    fn from(fault: Fault) -> Self {
+impl From<SettingError> for Fatal {
+    fn from(fault: SettingError) -> Self {
         Self::Settings(fault.into())
     }
 }

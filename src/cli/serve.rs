@@ -9,9 +9,9 @@ use tokio_util::sync::CancellationToken;
 
 use super::setup::{Opened, Setup};
 use super::{ConfigFile, Fatal, Outcome, signals};
-use crate::config::{Fault, Sources};
+use crate::config::{SettingError, Sources};
 use crate::http::{App, Listener};
-use crate::telemetry;
+use crate::{console, telemetry};
 
 /// From the end of `drain_delay`. Docker kills a container after 10 s.
 const REQUESTS_END: Duration = Duration::from_millis(6000);
@@ -66,7 +66,10 @@ impl Proxy {
         tracing::info!(address = %devices.address, admin = %admin.address, version = env!("CARGO_PKG_VERSION"), "listening");
         let stop = CancellationToken::new();
         let devices = tokio::spawn(app.clone().serve_devices(devices, stop.clone()));
-        let admin = tokio::spawn(app.clone().serve_admin(admin, stop.clone()));
+        let admin = tokio::spawn(
+            app.clone()
+                .serve_admin(console::routes, admin, stop.clone()),
+        );
         let licensing = app.licensing.clone();
         let mut upkeep = tokio::spawn(async move { licensing.keep_up().await });
 
@@ -95,7 +98,7 @@ impl Proxy {
     }
 }
 
-pub fn bind(key: &str, address: SocketAddr) -> Result<Listener, Fault> {
+pub fn bind(key: &str, address: SocketAddr) -> Result<Listener, SettingError> {
     Listener::bind(address)
-        .map_err(|error| Fault::new(key, format!("cannot listen on {address}: {error}")))
+        .map_err(|error| SettingError::new(key, format!("cannot listen on {address}: {error}")))
 }

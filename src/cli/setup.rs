@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::Fatal;
 use crate::bundles::Nest;
-use crate::config::{Fault, Reader, Remarks, Settings, Sources};
-use crate::keys::{GivenKeys, Keys, Missing};
+use crate::config::{Reader, Remarks, SettingError, Settings, Sources};
+use crate::keys::{ConfiguredKeys, Keys, Missing};
 use crate::licensing::{Catalog, Licensing};
-use crate::storage::{Storage, StorageError};
+use crate::storage::{Database, DatabaseError};
 use crate::telemetry::Metrics;
 use crate::token::Tokens;
 
@@ -16,7 +16,7 @@ use crate::token::Tokens;
 pub struct Setup {
     pub settings: Settings,
     pub catalog: Catalog,
-    pub keys: GivenKeys,
+    pub keys: ConfiguredKeys,
     pub nest: Option<Nest>,
     pub remarks: Remarks,
     metrics: Arc<Metrics>,
@@ -37,7 +37,7 @@ impl Setup {
         let root = reader.root();
         let settings = Settings::read(&root);
         let catalog = Catalog::read(&root, &metrics);
-        let keys = GivenKeys::read(
+        let keys = ConfiguredKeys::read(
             &root.section("keys"),
             root.section("database").has_secret("url"),
         );
@@ -94,20 +94,20 @@ impl Setup {
             Missing::Create
         };
         let Keys { signing, vault } = keys.complete(&settings.data_dir, missing)?;
-        let tokens =
-            Tokens::new(signing).ok_or_else(|| Fault::new("keys.signing_files", "is empty"))?;
+        let tokens = Tokens::new(signing)
+            .ok_or_else(|| SettingError::new("keys.signing_files", "is empty"))?;
         let vault = Arc::new(vault);
-        let storage = Storage::new(&settings.database, &settings.data_dir, vault.clone())?;
+        let storage = Database::new(&settings.database, &settings.data_dir, vault.clone())?;
         let licensing = Licensing::new(&settings, catalog, tokens, vault, storage, metrics);
         match licensing.catch_up().await {
-            Err(StorageError::Unavailable(cause)) if !is_shared => {
-                let path = Storage::sqlite_path(&settings.data_dir);
+            Err(DatabaseError::Unavailable(cause)) if !is_shared => {
+                let path = Database::sqlite_path(&settings.data_dir);
                 Err(Fatal::failed(
                     format!("data_dir: cannot open {}", path.display()),
                     cause,
                 ))
             }
-            Err(unusable @ StorageError::Unusable(_)) => Err(unusable.into()),
+            Err(unusable @ DatabaseError::Unusable(_)) => Err(unusable.into()),
             _ => Ok(Opened {
                 settings,
                 licensing,
@@ -118,15 +118,15 @@ impl Setup {
 }
 
 pub fn has_database(settings: &Settings) -> bool {
-    settings.database.url.is_some() || Storage::sqlite_path(&settings.data_dir).exists()
+    settings.database.url.is_some() || Database::sqlite_path(&settings.data_dir).exists()
 }
 
-fn make_private_folder(path: &Path) -> Result<(), Fault> {
+fn make_private_folder(path: &Path) -> Result<(), SettingError> {
     let mut folder = std::fs::DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
     folder.recursive(true).create(path).map_err(|error| {
-        Fault::new(
+        SettingError::new(
             "data_dir",
             format!("cannot make {}: {error}", path.display()),
         )

@@ -11,18 +11,18 @@ mod values;
 use std::fmt;
 
 pub use reader::{Reader, Remarks, Section};
-pub use settings::{Database, LogFormat, Logging, Server, Settings};
+pub use settings::{DatabaseSettings, LogFormat, LogSettings, ServerSettings, Settings};
 pub use sources::{DEFAULTS, Sources};
 pub use values::{ByteSize, Limit, Setting};
 
 /// Something wrong with one key. It never quotes a secret.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Fault {
+pub struct SettingError {
     pub key: String,
     pub message: String,
 }
 
-impl Fault {
+impl SettingError {
     pub fn new(key: impl Into<String>, message: impl fmt::Display) -> Self {
         Self {
             key: key.into(),
@@ -31,22 +31,22 @@ impl Fault {
     }
 }
 
-impl fmt::Display for Fault {
+impl fmt::Display for SettingError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{}: {}", self.key.escape_debug(), self.message)
     }
 }
 
 #[derive(Debug)]
-pub struct Faults(pub Vec<Fault>);
+pub struct SettingErrors(pub Vec<SettingError>);
 
-impl From<Fault> for Faults {
-    fn from(fault: Fault) -> Self {
+impl From<SettingError> for SettingErrors {
+    fn from(fault: SettingError) -> Self {
         Self(vec![fault])
     }
 }
 
-impl fmt::Display for Faults {
+impl fmt::Display for SettingErrors {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "the settings cannot be used:")?;
         self.0
@@ -55,4 +55,4 @@ impl fmt::Display for Faults {
     }
 }
 
-impl std::error::Error for Faults {}
+impl std::error::Error for SettingErrors {}

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use secrecy::{ExposeSecret, SecretSlice, SecretString};
 
 use super::sources::{Raw, read_file};
-use super::{Fault, Faults, Setting, Sources};
+use super::{Setting, SettingError, SettingErrors, Sources};
 use crate::text;
 
 /// Hands out [`Section`]s, and remembers what was asked for and what was wrong.
@@ -18,14 +18,14 @@ pub struct Reader {
 #[derive(Default)]
 struct Notes {
     asked: BTreeSet<String>,
-    faults: Vec<Fault>,
-    warnings: Vec<Fault>,
+    faults: Vec<SettingError>,
+    warnings: Vec<SettingError>,
     secrets: Vec<(String, blake3::Hash)>,
 }
 
 /// What a successful read leaves for start-up to say.
 pub struct Remarks {
-    pub warnings: Vec<Fault>,
+    pub warnings: Vec<SettingError>,
     /// Each secret's key and fingerprint, to recognise credentials that are public.
     pub secrets: Vec<(String, blake3::Hash)>,
 }
@@ -50,7 +50,7 @@ impl Reader {
     }
 
     /// Gives `value` back if nothing was wrong. A key that nobody asked for is a fault too.
-    pub fn finish<T>(self, value: Option<T>) -> Result<(T, Remarks), Faults> {
+    pub fn finish<T>(self, value: Option<T>) -> Result<(T, Remarks), SettingErrors> {
         let Notes {
             asked,
             mut faults,
@@ -63,7 +63,7 @@ impl Reader {
                     .iter()
                     .any(|known| known.starts_with(&format!("{key}.")));
             if !asked.contains(key) && !is_known_table {
-                faults.push(Fault::new(key, unknown_key(key, &asked)));
+                faults.push(SettingError::new(key, unknown_key(key, &asked)));
             }
         }
         for key in &asked {
@@ -76,14 +76,16 @@ impl Reader {
             };
             let slips = self.sources.unprefixed.iter().filter(is_slip);
             warnings.extend(
-                slips.map(|name| Fault::new(name, format!("is ignored; did you mean {meant}?"))),
+                slips.map(|name| {
+                    SettingError::new(name, format!("is ignored; did you mean {meant}?"))
+                }),
             );
         }
         faults.sort_by(|a, b| a.key.cmp(&b.key));
         faults.dedup();
         match value {
             Some(value) if faults.is_empty() => Ok((value, Remarks { warnings, secrets })),
-            _ => Err(Faults(faults)),
+            _ => Err(SettingErrors(faults)),
         }
     }
 }
@@ -166,7 +168,7 @@ impl<'a> Section<'a> {
                 || name.contains("__")
                 || has_dots
             {
-                child.fault(
+                child.error(
                     "",
                     "a name is 1 to 64 lower-case letters, digits, `-` and single `_`, with no dots",
                 );
@@ -181,12 +183,12 @@ impl<'a> Section<'a> {
         self.reader.notes.borrow_mut().asked.extend(keys);
     }
 
-    pub fn fault(&self, name: &str, message: impl Display) {
+    pub fn error(&self, name: &str, message: impl Display) {
         self.reader
             .notes
             .borrow_mut()
             .faults
-            .push(Fault::new(self.key(name), message));
+            .push(SettingError::new(self.key(name), message));
     }
 
     pub fn warn(&self, name: &str, message: impl Display) {
@@ -194,12 +196,12 @@ impl<'a> Section<'a> {
             .notes
             .borrow_mut()
             .warnings
-            .push(Fault::new(self.key(name), message));
+            .push(SettingError::new(self.key(name), message));
     }
 
     /// Records the error, if it is one, against `name`.
     pub fn check<T>(&self, name: &str, result: Result<T, impl Display>) -> Option<T> {
-        result.map_err(|message| self.fault(name, message)).ok()
+        result.map_err(|message| self.error(name, message)).ok()
     }
 
     pub fn optional<T: Setting>(&self, name: &str) -> Option<T> {
@@ -208,7 +210,7 @@ impl<'a> Section<'a> {
 
     pub fn required<T: Setting>(&self, name: &str) -> Option<T> {
         if !self.has(name) {
-            self.fault(name, "is required");
+            self.error(name, "is required");
         }
         self.optional(name)
     }
@@ -274,7 +276,7 @@ impl<'a> Section<'a> {
             text::trim(&decoded)
         };
         if secret.is_empty() || secret.contains(['\r', '\n', '\0']) {
-            self.fault(
+            self.error(
                 &given_as,
                 if secret.is_empty() {
                     "is empty"
@@ -311,7 +313,7 @@ impl<'a> Section<'a> {
 
     fn require_secret(&self, name: &str) {
         if !self.has_secret(name) {
-            self.fault(
+            self.error(
                 name,
                 format!("is required, here or in a file named by `{name}_file`"),
             );

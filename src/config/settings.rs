@@ -14,17 +14,17 @@ use crate::rate::Rate;
 /// The settings of the process itself. Stores, products, keys and Nest read their own sections.
 pub struct Settings {
     pub data_dir: PathBuf,
-    pub server: Server,
+    pub server: ServerSettings,
     pub admin_listen: SocketAddr,
     pub admin_token: Option<SecretString>,
-    pub database: Database,
+    pub database: DatabaseSettings,
     pub failed_activations: Option<Rate>,
     pub cache_size: u64,
-    pub log: Logging,
+    pub log: LogSettings,
 }
 
 #[derive(Clone)]
-pub struct Server {
+pub struct ServerSettings {
     pub listen: SocketAddr,
     pub trusted_proxies: Vec<IpNet>,
     pub cors_origins: Vec<String>,
@@ -35,7 +35,7 @@ pub struct Server {
 }
 
 #[derive(Clone)]
-pub struct Database {
+pub struct DatabaseSettings {
     /// PostgreSQL's URL; without one, SQLite is used.
     pub url: Option<SecretString>,
     pub event_retention: Duration,
@@ -43,7 +43,7 @@ pub struct Database {
 }
 
 #[derive(Clone, Copy)]
-pub struct Logging {
+pub struct LogSettings {
     pub format: LogFormat,
     pub level: LevelFilter,
     pub requests: bool,
@@ -62,18 +62,18 @@ impl Settings {
     pub fn read(root: &Section) -> Option<Self> {
         let (admin, limits) = (root.section("admin"), root.section("limits"));
         let data_dir = root.path("data_dir");
-        let server = Server::read(&root.section("server"), &limits);
+        let server = ServerSettings::read(&root.section("server"), &limits);
         let admin_listen = admin.required::<SocketAddr>("listen");
         if admin_listen.is_some_and(|own| {
             own.port() != 0 && server.as_ref().is_some_and(|server| server.listen == own)
         }) {
-            admin.fault("listen", "must differ from `server.listen`");
+            admin.error("listen", "must differ from `server.listen`");
         }
         let admin_token = admin.bearer_token("token");
-        let database = Database::read(&root.section("database"));
+        let database = DatabaseSettings::read(&root.section("database"));
         let failed_activations = limits.required::<Limit>("failed_activations");
         let cache_size = root.section("cache").required::<ByteSize>("max_size");
-        let log = Logging::read(&root.section("log"));
+        let log = LogSettings::read(&root.section("log"));
         Some(Self {
             data_dir: data_dir?,
             server: server?,
@@ -87,7 +87,7 @@ impl Settings {
     }
 }
 
-impl Server {
+impl ServerSettings {
     fn read(server: &Section, limits: &Section) -> Option<Self> {
         let listen = server.required("listen");
         let trusted_proxies = server.list("trusted_proxies");
@@ -108,7 +108,7 @@ impl Server {
     }
 }
 
-impl Database {
+impl DatabaseSettings {
     fn read(database: &Section) -> Option<Self> {
         let url = database.secret("url");
         let is_postgres = |url: &SecretString| {
@@ -116,7 +116,7 @@ impl Database {
                 .is_ok_and(|url| matches!(url.scheme(), "postgres" | "postgresql"))
         };
         if url.as_ref().is_some_and(|url| !is_postgres(url)) {
-            database.fault(
+            database.error(
                 "url",
                 "must be postgres://user:password@host/database, with the password percent-encoded; leave it out for SQLite",
             );
@@ -131,7 +131,7 @@ impl Database {
     }
 }
 
-impl Logging {
+impl LogSettings {
     fn read(log: &Section) -> Option<Self> {
         let (format, level, requests) = (
             log.required("format"),
@@ -168,7 +168,7 @@ impl Section<'_> {
             .bytes()
             .all(|byte| byte.is_ascii_graphic())
         {
-            self.fault(
+            self.error(
                 name,
                 "must be printable ASCII with no spaces, to fit in a header",
             );

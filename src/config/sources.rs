@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use config::{ConfigError, Environment, File, FileFormat, Map, Source, Value, ValueKind};
 use secrecy::{ExposeSecret, SecretSlice, SecretString};
 
-use super::Fault;
+use super::SettingError;
 use crate::text;
 
 pub const DEFAULTS: &str = include_str!("../../config/default.toml");
@@ -14,7 +14,7 @@ pub const DEFAULTS: &str = include_str!("../../config/default.toml");
 #[derive(Default)]
 pub struct Sources {
     pub(super) leaves: BTreeMap<String, Leaf>,
-    pub(super) faults: Vec<Fault>,
+    pub(super) faults: Vec<SettingError>,
     /// Other variables whose names start as ours do. Orchestrators set some, and others are slips.
     pub(super) unprefixed: Vec<String>,
     /// Where relative paths start.
@@ -38,13 +38,13 @@ pub(super) enum Raw {
 
 impl Sources {
     /// The defaults, then the file, then the environment.
-    pub fn load(file: Option<&Path>) -> Result<Self, Fault> {
+    pub fn load(file: Option<&Path>) -> Result<Self, SettingError> {
         let mut sources = Self::defaults()?;
         if let Some(path) = file {
             let name = path.display().to_string();
-            let bytes = read_file(path).map_err(|fault| Fault::new("--config", fault))?;
-            let toml =
-                text::decode(bytes.expose_secret()).map_err(|fault| Fault::new(&name, fault))?;
+            let bytes = read_file(path).map_err(|fault| SettingError::new("--config", fault))?;
+            let toml = text::decode(bytes.expose_secret())
+                .map_err(|fault| SettingError::new(&name, fault))?;
             sources.add_toml(&name, &toml)?;
             sources.base = path.parent().map(Path::to_owned).unwrap_or_default();
         }
@@ -52,19 +52,19 @@ impl Sources {
         Ok(sources)
     }
 
-    pub fn defaults() -> Result<Self, Fault> {
+    pub fn defaults() -> Result<Self, SettingError> {
         let mut sources = Self::default();
         sources.add_toml("the built-in defaults", DEFAULTS)?;
         Ok(sources)
     }
 
-    pub fn add_toml(&mut self, name: &str, toml: &str) -> Result<(), Fault> {
+    pub fn add_toml(&mut self, name: &str, toml: &str) -> Result<(), SettingError> {
         let toml = toml.trim_end_matches('\u{1A}');
         // A file with no line feed at all has classic Mac line endings.
         let toml = &toml.replace('\r', if toml.contains('\n') { "" } else { "\n" });
         let table = File::from_str(toml, FileFormat::Toml)
             .collect()
-            .map_err(|error| Fault::new(name, syntax_fault(&error, toml)))?;
+            .map_err(|error| SettingError::new(name, syntax_fault(&error, toml)))?;
         self.add_layer(table);
         Ok(())
     }
@@ -86,7 +86,7 @@ impl Sources {
             }
             match value.into_string() {
                 Ok(value) => drop(variables.insert(name, value)),
-                Err(_) => self.faults.push(Fault::new(name, "is not UTF-8")),
+                Err(_) => self.faults.push(SettingError::new(name, "is not UTF-8")),
             }
         }
         // Values stay strings: parsing them here would turn the secret `007` into `7`.
@@ -101,7 +101,7 @@ impl Sources {
             }
             Err(_) => self
                 .faults
-                .push(Fault::new("the environment", "cannot be read")),
+                .push(SettingError::new("the environment", "cannot be read")),
         }
     }
 

@@ -19,7 +19,7 @@ use super::App;
 use super::input::{Segments, bearer, query_fields};
 use super::openapi::requests::{BundlePath, Jar};
 use crate::bundles::{BundleError, BundleId, Nest};
-use crate::licensing::{Code, Product, Refusal};
+use crate::licensing::{ApiError, ErrorCode, Product};
 
 pub fn routes() -> OpenApiRouter<Arc<App>> {
     OpenApiRouter::new().routes(routes!(download, publish))
@@ -44,7 +44,7 @@ async fn download(
     State(app): State<Arc<App>>,
     Segments(id): Segments<String>,
     headers: HeaderMap,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     let (nest, id) = (nest(&app)?, BundleId::parse(&id)?);
     let lists_it = |product: &Product| product.bundles.iter().any(|name| name == id.name());
     app.licensing.authorize(bearer(&headers), lists_it).await?;
@@ -74,11 +74,11 @@ async fn publish(
     uri: Uri,
     headers: HeaderMap,
     body: Body,
-) -> Result<Json<Published>, Refusal> {
+) -> Result<Json<Published>, ApiError> {
     let nest = nest(&app)?;
     if !bearer(&headers).is_some_and(|token| nest.may_publish(token)) {
-        return Err(Refusal::new(
-            Code::InvalidToken,
+        return Err(ApiError::new(
+            ErrorCode::InvalidToken,
             "publishing needs `Authorization: Bearer <nest.publish_token>`",
         ));
     }
@@ -101,29 +101,31 @@ async fn publish(
     }))
 }
 
-fn nest(app: &App) -> Result<&Nest, Refusal> {
+fn nest(app: &App) -> Result<&Nest, ApiError> {
     app.nest
         .as_ref()
-        .ok_or_else(|| Refusal::new(Code::NotFound, "this server has no [nest] settings"))
+        .ok_or_else(|| ApiError::new(ErrorCode::NotFound, "this server has no [nest] settings"))
 }
 
-impl From<BundleError> for Refusal {
+impl From<BundleError> for ApiError {
     fn from(error: BundleError) -> Self {
         match error {
             BundleError::Invalid(invalid) => invalid.into(),
             BundleError::Store(error) => error.into(),
-            BundleError::NotFound => Self::new(Code::NotFound, "Nest has no such bundle"),
+            BundleError::NotFound => Self::new(ErrorCode::NotFound, "Nest has no such bundle"),
             BundleError::TooLarge { limit } => Self::new(
-                Code::TooLarge,
+                ErrorCode::TooLarge,
                 format!("the bundle is larger than {limit} bytes"),
             ),
             BundleError::Conflict => Self::new(
-                Code::Conflict,
+                ErrorCode::Conflict,
                 "Nest already has this bundle; `overwrite=true` replaces one that is not yet published",
             ),
-            BundleError::Busy => Self::new(Code::Overloaded, "too many bundles are in transit"),
+            BundleError::Busy => {
+                Self::new(ErrorCode::Overloaded, "too many bundles are in transit")
+            }
             BundleError::Spool(error) => Self::new(
-                Code::StorageUnavailable,
+                ErrorCode::StorageUnavailable,
                 "the bundle cannot be held on disk",
             )
             .because(error),

@@ -13,10 +13,10 @@ use utoipa_axum::routes;
 use super::App;
 use super::input::{Input, bearer, query_fields};
 use super::openapi::requests::{Activation, Check, CheckQuery, Deactivation, Proof};
-use crate::licensing::{Refusal, Verdict, VerdictBody};
+use crate::licensing::{ApiError, Verdict, VerdictBody};
 use crate::model::Caller;
 
-type Answered = Result<Verdict, Refusal>;
+type Answered = Result<Verdict, ApiError>;
 
 pub fn routes() -> OpenApiRouter<Arc<App>> {
     OpenApiRouter::new()
@@ -96,7 +96,7 @@ async fn authorize(
     State(app): State<Arc<App>>,
     uri: Uri,
     headers: HeaderMap,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     let fields = query_fields(uri.query().unwrap_or_default())?;
     let wanted = app.licensing.catalog.product(fields.required("product")?)?;
     let (product, device) = app

@@ -16,7 +16,7 @@ use tower_http::cors::{AllowOrigin, CorsLayer};
 
 use super::listener::{Connection, Peer};
 use super::{App, device, forwarded};
-use crate::licensing::{Code, Refusal};
+use crate::licensing::{ApiError, ErrorCode};
 use crate::model::{Caller, Named, RequestId};
 use crate::rate::ClientLimit;
 use crate::telemetry;
@@ -183,10 +183,10 @@ impl Edge {
         )
     }
 
-    fn admit(&self, peer: Peer, route: &Route, caller: Caller) -> Result<(), Refusal> {
+    fn admit(&self, peer: Peer, route: &Route, caller: Caller) -> Result<(), ApiError> {
         if peer.is_shed {
-            return Err(Refusal::new(
-                Code::Overloaded,
+            return Err(ApiError::new(
+                ErrorCode::Overloaded,
                 "this server has too many connections",
             ));
         }
@@ -196,7 +196,7 @@ impl Edge {
             .filter(|_| route.is_limited)
             .map_or(Ok(()), |limit| limit.take(caller.address));
         taken.map_err(|wait| {
-            Refusal::rate_limited("too many requests have come from this address", wait)
+            ApiError::rate_limited("too many requests have come from this address", wait)
         })
     }
 
@@ -218,7 +218,7 @@ impl Edge {
             .get_or_init(histogram)
             .observe(took.as_secs_f64());
 
-        let refusal = response.extensions().get::<Refusal>();
+        let refusal = response.extensions().get::<ApiError>();
         if !(self.app.log_requests || refusal.is_some() && telemetry::may_log()) {
             return;
         }

@@ -1,4 +1,4 @@
-//! Reading a request, with every fault as a [`Refusal`].
+//! Reading a request, with every fault as a [`ApiError`].
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,8 +12,8 @@ use futures_util::StreamExt;
 use serde::de::DeserializeOwned;
 
 use super::App;
-use crate::licensing::{Code, Refusal};
-use crate::model::{Caller, Fields, Invalid};
+use crate::licensing::{ApiError, ErrorCode};
+use crate::model::{Caller, Fields, InvalidInput};
 
 const LARGEST_BODY: usize = 16 * 1024;
 const BODY_PATIENCE: Duration = Duration::from_secs(10);
@@ -26,25 +26,25 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn fields(&self) -> Result<Fields<'_>, Invalid> {
+    pub fn fields(&self) -> Result<Fields<'_>, InvalidInput> {
         let mut fields = query_fields(&self.query)?;
         fields.add_body(&self.body)?;
         Ok(fields)
     }
 
     /// For a form whose secrets must not be taken from a URL.
-    pub fn body_fields(&self) -> Result<Fields<'static>, Invalid> {
+    pub fn body_fields(&self) -> Result<Fields<'static>, InvalidInput> {
         let mut fields = Fields::default();
         fields.add_body(&self.body)?;
         Ok(fields)
     }
 }
 
-pub fn query_fields(query: &str) -> Result<Fields<'_>, Invalid> {
+pub fn query_fields(query: &str) -> Result<Fields<'_>, InvalidInput> {
     let fields = Fields::from_form(query);
     for private in ["email", "activation_code"] {
         if fields.optional(private)?.is_some() {
-            return Err(Invalid::field(
+            return Err(InvalidInput::field(
                 private,
                 "must be sent in the body of a POST, since URLs get logged",
             ));
@@ -54,14 +54,14 @@ pub fn query_fields(query: &str) -> Result<Fields<'_>, Invalid> {
 }
 
 impl FromRequest<Arc<App>> for Input {
-    type Rejection = Refusal;
+    type Rejection = ApiError;
 
-    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, Refusal> {
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, ApiError> {
         let (mut parts, body) = request.into_parts();
         let caller = Caller::from_request_parts(&mut parts, app).await?;
         let body =
             tokio::time::timeout(BODY_PATIENCE.min(app.server.idle_timeout), read(body)).await;
-        let body = body.map_err(|_| Invalid::body("did not arrive in time"))??;
+        let body = body.map_err(|_| InvalidInput::body("did not arrive in time"))??;
         Ok(Self {
             caller,
             query: parts.uri.query().unwrap_or_default().to_owned(),
@@ -70,14 +70,14 @@ impl FromRequest<Arc<App>> for Input {
     }
 }
 
-async fn read(body: Body) -> Result<Vec<u8>, Refusal> {
-    let too_large = || Refusal::new(Code::TooLarge, "the body is larger than 16 KiB");
+async fn read(body: Body) -> Result<Vec<u8>, ApiError> {
+    let too_large = || ApiError::new(ErrorCode::TooLarge, "the body is larger than 16 KiB");
     if body.size_hint().lower() > LARGEST_BODY as u64 {
         return Err(too_large());
     }
     let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
     while let Some(chunk) = chunks.next().await {
-        bytes.extend_from_slice(&chunk.map_err(|_| Invalid::body("was cut short"))?);
+        bytes.extend_from_slice(&chunk.map_err(|_| InvalidInput::body("was cut short"))?);
         if bytes.len() > LARGEST_BODY {
             return Err(too_large());
         }
@@ -86,10 +86,10 @@ async fn read(body: Body) -> Result<Vec<u8>, Refusal> {
 }
 
 impl<S: Sync> FromRequestParts<S> for Caller {
-    type Rejection = Refusal;
+    type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
-        let unplaced = || Refusal::new(Code::Overloaded, "the request has no client address");
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, ApiError> {
+        let unplaced = || ApiError::new(ErrorCode::Overloaded, "the request has no client address");
         parts.extensions.get().copied().ok_or_else(unplaced)
     }
 }
@@ -98,12 +98,12 @@ impl<S: Sync> FromRequestParts<S> for Caller {
 pub struct Segments<T>(pub T);
 
 impl<S: Send + Sync, T: DeserializeOwned + Send> FromRequestParts<S> for Segments<T> {
-    type Rejection = Refusal;
+    type Rejection = ApiError;
 
-    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, ApiError> {
         let path = Path::from_request_parts(parts, state).await;
         path.map(|Path(values)| Self(values))
-            .map_err(|_| Refusal::new(Code::InvalidRequest, "the path is not UTF-8"))
+            .map_err(|_| ApiError::new(ErrorCode::InvalidRequest, "the path is not UTF-8"))
     }
 }
 

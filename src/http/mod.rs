@@ -1,12 +1,11 @@
 //! The two listeners, their routes, and the one mapping from a refusal to a response.
 
-mod admin;
+pub mod admin;
 mod bundles;
-mod console;
 mod device;
 mod edge;
 pub mod forwarded;
-mod input;
+pub mod input;
 mod listener;
 mod openapi;
 mod probes;
@@ -26,15 +25,15 @@ use self::admin::AdminToken;
 use self::edge::Edge;
 use self::listener::Limits;
 use crate::bundles::Nest;
-use crate::config::{Server, Settings};
-use crate::licensing::{Code, Licensing, Refusal};
+use crate::config::{ServerSettings, Settings};
+use crate::licensing::{ApiError, ErrorCode, Licensing};
 
 /// What every route shares.
 pub struct App {
     pub licensing: Arc<Licensing>,
     pub draining: AtomicBool,
     nest: Option<Nest>,
-    server: Server,
+    server: ServerSettings,
     log_requests: bool,
     admin_token: Option<Arc<AdminToken>>,
 }
@@ -80,15 +79,24 @@ impl App {
         }
     }
 
-    pub async fn serve_admin(self: Arc<Self>, listener: Listener, stop: CancellationToken) {
+    /// Serves the operator until `stop`. `console` gives the pages to serve beside the admin API.
+    pub async fn serve_admin(
+        self: Arc<Self>,
+        console: fn(Arc<AdminToken>) -> Router<Arc<Self>>,
+        listener: Listener,
+        stop: CancellationToken,
+    ) {
         let mut router = admin::metrics();
         if let Some(token) = &self.admin_token {
             router = router
                 .merge(admin::api(token.clone()))
-                .merge(console::routes(token.clone()));
+                .merge(console(token.clone()));
         } else {
             let off = "the console is off until `admin.token` is set; `vendorgate keygen admin-token` makes one";
-            router = router.route("/", get(async move || Refusal::new(Code::NotFound, off)));
+            router = router.route(
+                "/",
+                get(async move || ApiError::new(ErrorCode::NotFound, off)),
+            );
         }
         let router = problem::with_fallbacks(router).with_state(self.clone());
         let limits = Limits {

@@ -13,7 +13,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
-use crate::licensing::{Code, Refusal};
+use crate::licensing::{ApiError, ErrorCode};
 use crate::token::KeySet;
 
 pub fn routes() -> OpenApiRouter<Arc<App>> {
@@ -57,16 +57,16 @@ async fn health() -> Json<Probe> {
 ///
 /// 503 until the overrides are loaded, and while draining. Checks go on without the database.
 #[utoipa::path(get, path = "/readyz", tag = "service", responses((status = 200, description = "It should", body = Probe)))]
-async fn readiness(State(app): State<Arc<App>>) -> Result<Json<Probe>, Refusal> {
+async fn readiness(State(app): State<Arc<App>>) -> Result<Json<Probe>, ApiError> {
     if app.draining.load(Ordering::Relaxed) {
-        return Err(Refusal::new(
-            Code::Overloaded,
+        return Err(ApiError::new(
+            ErrorCode::Overloaded,
             "this replica is draining before it stops",
         ));
     }
     if !app.licensing.is_ready() {
-        return Err(Refusal::new(
-            Code::StorageUnavailable,
+        return Err(ApiError::new(
+            ErrorCode::StorageUnavailable,
             "the overrides have not been loaded from the database yet",
         ));
     }

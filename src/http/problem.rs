@@ -7,7 +7,7 @@ use axum::{Json, Router};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::licensing::{Code, Refusal};
+use crate::licensing::{ApiError, ErrorCode};
 
 pub const PROBLEM_JSON: &str = "application/problem+json";
 
@@ -18,12 +18,12 @@ pub struct Problem<'a> {
     kind: &'a str,
     title: &'a str,
     status: u16,
-    code: Code,
+    code: ErrorCode,
     detail: &'a str,
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(code: Code, detail: &'a str) -> Self {
+    pub fn new(code: ErrorCode, detail: &'a str) -> Self {
         let status = status(code);
         let title = status.canonical_reason().unwrap_or_default();
         Self {
@@ -36,25 +36,27 @@ impl<'a> Problem<'a> {
     }
 }
 
-pub fn status(code: Code) -> StatusCode {
+pub fn status(code: ErrorCode) -> StatusCode {
     match code {
-        Code::InvalidRequest | Code::UnsupportedOperation => StatusCode::BAD_REQUEST,
-        Code::InvalidToken => StatusCode::UNAUTHORIZED,
-        Code::NotLicensed | Code::ProofRequired | Code::InvalidSignature => StatusCode::FORBIDDEN,
-        Code::UnknownProduct | Code::NotFound => StatusCode::NOT_FOUND,
-        Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-        Code::Conflict => StatusCode::CONFLICT,
-        Code::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-        Code::RateLimited => StatusCode::TOO_MANY_REQUESTS,
-        Code::UpstreamUnverified | Code::UpstreamRejected => StatusCode::BAD_GATEWAY,
-        Code::UpstreamUnavailable
-        | Code::OutcomeUnknown
-        | Code::StorageUnavailable
-        | Code::Overloaded => StatusCode::SERVICE_UNAVAILABLE,
+        ErrorCode::InvalidRequest | ErrorCode::UnsupportedOperation => StatusCode::BAD_REQUEST,
+        ErrorCode::InvalidToken => StatusCode::UNAUTHORIZED,
+        ErrorCode::NotLicensed | ErrorCode::ProofRequired | ErrorCode::InvalidSignature => {
+            StatusCode::FORBIDDEN
+        }
+        ErrorCode::UnknownProduct | ErrorCode::NotFound => StatusCode::NOT_FOUND,
+        ErrorCode::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
+        ErrorCode::Conflict => StatusCode::CONFLICT,
+        ErrorCode::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+        ErrorCode::RateLimited => StatusCode::TOO_MANY_REQUESTS,
+        ErrorCode::UpstreamUnverified | ErrorCode::UpstreamRejected => StatusCode::BAD_GATEWAY,
+        ErrorCode::UpstreamUnavailable
+        | ErrorCode::OutcomeUnknown
+        | ErrorCode::StorageUnavailable
+        | ErrorCode::Overloaded => StatusCode::SERVICE_UNAVAILABLE,
     }
 }
 
-impl IntoResponse for Refusal {
+impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let status = status(self.code);
         let problem = Problem::new(self.code, &self.detail);
@@ -85,10 +87,10 @@ impl IntoResponse for Refusal {
 
 pub fn with_fallbacks<S: Clone + Send + Sync + 'static>(router: Router<S>) -> Router<S> {
     router
-        .fallback(async || Refusal::new(Code::NotFound, "there is no such route here"))
+        .fallback(async || ApiError::new(ErrorCode::NotFound, "there is no such route here"))
         .method_not_allowed_fallback(async || {
-            Refusal::new(
-                Code::MethodNotAllowed,
+            ApiError::new(
+                ErrorCode::MethodNotAllowed,
                 "this route takes only the methods in the Allow header",
             )
         })

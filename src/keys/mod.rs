@@ -1,5 +1,6 @@
 //! Our own keys: where they come from, and when they may be made.
 
+pub mod rsa;
 mod signing;
 mod vault;
 
@@ -13,7 +14,7 @@ use secrecy::{ExposeSecret, SecretSlice, SecretString};
 pub use signing::SigningKey;
 pub use vault::Vault;
 
-use crate::config::{Fault, Faults, Section};
+use crate::config::{Section, SettingError, SettingErrors};
 use crate::text;
 
 const STORAGE_FILE: &str = "storage.key";
@@ -26,7 +27,7 @@ pub struct Keys {
 }
 
 /// The keys that the settings give. The rest live in `data_dir`.
-pub struct GivenKeys {
+pub struct ConfiguredKeys {
     signing: Vec<SigningKey>,
     vault: Option<Vault>,
 }
@@ -42,7 +43,7 @@ pub enum Missing {
     Refuse,
 }
 
-impl GivenKeys {
+impl ConfiguredKeys {
     pub fn read(keys: &Section, shared_database: bool) -> Self {
         let signing = keys.files("signing_files", SigningKey::parse);
         let vault = keys.secret("storage_key");
@@ -51,13 +52,13 @@ impl GivenKeys {
         if shared_database {
             let reason = "is required with PostgreSQL, since every replica must hold the same keys";
             if keys.list::<String>("signing_files").is_empty() {
-                keys.fault(
+                keys.error(
                     "signing_files",
                     format!("{reason}; `vendorgate keygen signing-key` makes one"),
                 );
             }
             if !keys.has_secret("storage_key") {
-                keys.fault(
+                keys.error(
                     "storage_key",
                     format!("{reason}; `vendorgate keygen storage-key` makes one"),
                 );
@@ -66,8 +67,8 @@ impl GivenKeys {
         Self { signing, vault }
     }
 
-    pub fn complete(self, data_dir: &Path, missing: Missing) -> Result<Keys, Faults> {
-        let kept = |key, file: &str| Kept {
+    pub fn complete(self, data_dir: &Path, missing: Missing) -> Result<Keys, SettingErrors> {
+        let kept = |key, file: &str| KeyFile {
             key,
             path: data_dir.join(file),
             missing,
@@ -90,7 +91,7 @@ impl GivenKeys {
         };
         match (signing, vault) {
             (Ok(signing), Ok(vault)) => Ok(Keys { signing, vault }),
-            (signing, vault) => Err(Faults(
+            (signing, vault) => Err(SettingErrors(
                 signing.err().into_iter().chain(vault.err()).collect(),
             )),
         }
@@ -98,19 +99,20 @@ impl GivenKeys {
 }
 
 /// A key file in `data_dir`.
-struct Kept {
+struct KeyFile {
     key: &'static str,
     path: PathBuf,
     missing: Missing,
 }
 
-impl Kept {
+impl KeyFile {
     fn load<T>(
         &self,
         generate: fn() -> SecretString,
         parse: impl Fn(&[u8]) -> Result<T, &'static str>,
-    ) -> Result<T, Fault> {
-        let fault = |what: String| Fault::new(self.key, format!("{}: {what}", self.path.display()));
+    ) -> Result<T, SettingError> {
+        let fault =
+            |what: String| SettingError::new(self.key, format!("{}: {what}", self.path.display()));
         let bytes: SecretSlice<u8> = match std::fs::read(&self.path) {
             Ok(bytes) => bytes.into(),
             Err(error) if error.kind() != io::ErrorKind::NotFound => {

@@ -1,7 +1,7 @@
 use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use secrecy::{ExposeSecret, SecretBox, SecretSlice};
 
-use crate::model::{CodeHash, DeviceTag, Private, QuestionId};
+use crate::model::{CodeHash, CustomerSecret, DeviceHash, QuestionHash};
 use crate::text;
 
 /// The storage key at work: it seals customers' secrets, and makes the keyed hashes.
@@ -64,16 +64,16 @@ impl Vault {
         Some(plain.into())
     }
 
-    pub fn question(&self, parts: &[&str]) -> QuestionId {
-        QuestionId(self.hash(b'q', parts))
+    pub fn hash_question(&self, parts: &[&str]) -> QuestionHash {
+        QuestionHash(self.hash(b'q', parts))
     }
 
-    pub fn device(&self, id: &str) -> DeviceTag {
-        DeviceTag(self.hash(b'd', &[id]))
+    pub fn hash_device(&self, id: &str) -> DeviceHash {
+        DeviceHash(self.hash(b'd', &[id]))
     }
 
     /// People type codes in either case, and both spellings are one code.
-    pub fn code(&self, product: &str, code: &Private) -> CodeHash {
+    pub fn hash_code(&self, product: &str, code: &CustomerSecret) -> CodeHash {
         CodeHash(self.hash(b'c', &[product, &code.expose().to_ascii_lowercase()]))
     }
 
@@ -119,6 +119,9 @@ mod tests {
     #[test]
     fn moving_text_between_parts_changes_the_question() {
         let vault = vault();
-        assert_ne!(vault.question(&["ab", "c"]), vault.question(&["a", "bc"]));
+        assert_ne!(
+            vault.hash_question(&["ab", "c"]),
+            vault.hash_question(&["a", "bc"])
+        );
     }
 }

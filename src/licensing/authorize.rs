@@ -3,30 +3,28 @@
 use std::sync::Arc;
 
 use super::verdict::{Source, nonce};
-use super::{Code, Licensing, Product, Refusal, Verdict};
+use super::{ApiError, ErrorCode, Licensing, Product, Verdict};
 use crate::model::{DeviceId, Fields, Time};
 use crate::providers::BadProof;
 use crate::token::BadToken;
 
 impl Licensing {
-    pub fn verify(&self, fields: &Fields) -> Result<Verdict, Refusal> {
+    pub fn verify(&self, fields: &Fields) -> Result<Verdict, ApiError> {
         let product = self.catalog.product(fields.required("product")?)?;
         let device = product.offer.listing.device(fields.required("device")?)?;
         let proof = product.offer.listing.verify(&device, fields);
         let proof =
-            proof.ok_or_else(|| Refusal::unsupported("proof that this server can verify"))?;
+            proof.ok_or_else(|| ApiError::unsupported("proof that this server can verify"))?;
         let subject = self.subject(product, &device, nonce(fields)?)?;
         match (proof, subject.mark.block_at(subject.now)) {
             (Err(BadProof::Invalid(invalid)), _) => Err(invalid.into()),
             (_, Some(block)) => self.sign_override(&subject, block),
-            (Err(BadProof::Signature), None) => Err(Refusal::new(
-                Code::InvalidSignature,
+            (Err(BadProof::Signature), None) => Err(ApiError::new(
+                ErrorCode::InvalidSignature,
                 "`signature` does not match this device, product and expiry",
             )),
             (Ok(verified), None) => {
-                let answer = product
-                    .policy
-                    .stated(verified.into_statement(), subject.now);
+                let answer = product.policy.stated(verified.into_answer(), subject.now);
                 self.sign(
                     &subject,
                     self.question_id(product, &device, None),
@@ -42,8 +40,8 @@ impl Licensing {
         &self,
         token: Option<&str>,
         accepts: impl Fn(&Product) -> bool,
-    ) -> Result<(&Arc<Product>, DeviceId), Refusal> {
-        let denied = |why: &'static str| Refusal::new(Code::NotLicensed, why);
+    ) -> Result<(&Arc<Product>, DeviceId), ApiError> {
+        let denied = |why: &'static str| ApiError::new(ErrorCode::NotLicensed, why);
         let claims = self
             .tokens
             .verify(token.ok_or(BadToken::Missing)?, Time::now())?;

@@ -9,10 +9,10 @@ use parking_lot::Mutex;
 use quick_cache::Weighter;
 use tokio::sync::watch;
 
-use super::Refusal;
-use super::policy::Latest;
+use super::ApiError;
+use super::policy::LatestAnswer;
 use super::verdict::Source;
-use crate::model::{Answer, DeviceTag, QuestionId, Time};
+use crate::model::{Answer, DeviceHash, QuestionHash, Time};
 
 const SHARDS: u64 = 32;
 const ENTRY_SIZE: u64 = 1024;
@@ -25,51 +25,51 @@ struct Shard {
     customers: Entries,
     /// All other noes. They are kept apart so that made-up ids cannot push a customer's grace out.
     strangers: Entries,
-    flights: HashMap<QuestionId, Flight>,
+    flights: HashMap<QuestionHash, InFlight>,
 }
 
-type Entries = quick_cache::unsync::Cache<QuestionId, Arc<Held>, BySize>;
+type Entries = quick_cache::unsync::Cache<QuestionHash, Arc<CacheEntry>, BySize>;
 
-pub struct Held {
-    pub latest: Latest,
-    device: DeviceTag,
+pub struct CacheEntry {
+    pub latest: LatestAnswer,
+    device: DeviceHash,
     /// Good for grace, but the next check goes to the store.
     stale: AtomicBool,
     /// The signed verdict for callers who send no nonce.
     pub body: OnceLock<Bytes>,
 }
 
-struct Flight {
-    device: DeviceTag,
-    landing: Waiter,
+struct InFlight {
+    device: DeviceHash,
+    landing: CallWatch,
     /// What the operator or a deactivation has done to the device since the call began.
-    disturbed: Option<Disturbance>,
+    disturbed: Option<Invalidation>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Disturbance {
+pub enum Invalidation {
     Refresh,
     Forget,
 }
 
-pub type Landing = Result<(Answer, Source), Refusal>;
-pub type Waiter = watch::Receiver<Option<Landing>>;
+pub type CallResult = Result<(Answer, Source), ApiError>;
+pub type CallWatch = watch::Receiver<Option<CallResult>>;
 
 pub enum Lookup {
-    Fresh(Arc<Held>),
+    Fresh(Arc<CacheEntry>),
     /// Nobody is asking the store, so the caller must.
-    Lead(Lead, Waiter),
-    Join(Waiter),
+    CallOwner(CallOwner, CallWatch),
+    Join(CallWatch),
     /// A call is under way that began too early to count. Look again when it has landed.
-    Wait(Waiter),
+    Wait(CallWatch),
 }
 
 /// The duty to ask the store one question. Dropping it releases those who wait.
-pub struct Lead {
-    pub held: Option<Arc<Held>>,
+pub struct CallOwner {
+    pub held: Option<Arc<CacheEntry>>,
     shard: Arc<Mutex<Shard>>,
-    question: QuestionId,
-    landing: Option<watch::Sender<Option<Landing>>>,
+    question: QuestionHash,
+    landing: Option<watch::Sender<Option<CallResult>>>,
 }
 
 impl Cache {
@@ -89,8 +89,8 @@ impl Cache {
 
     pub fn look_up(
         &self,
-        device: DeviceTag,
-        question: QuestionId,
+        device: DeviceHash,
+        question: QuestionHash,
         now: Time,
         cutoff: Time,
     ) -> Lookup {
@@ -105,24 +105,24 @@ impl Cache {
             held => held,
         };
         match shard.flights.get(&question) {
-            Some(Flight {
+            Some(InFlight {
                 landing,
                 disturbed: None,
                 ..
             }) => Lookup::Join(landing.clone()),
-            Some(Flight { landing, .. }) => Lookup::Wait(landing.clone()),
+            Some(InFlight { landing, .. }) => Lookup::Wait(landing.clone()),
             None => {
                 let (sender, landing) = watch::channel(None);
                 shard.flights.insert(
                     question,
-                    Flight {
+                    InFlight {
                         device,
                         landing: landing.clone(),
                         disturbed: None,
                     },
                 );
-                Lookup::Lead(
-                    Lead {
+                Lookup::CallOwner(
+                    CallOwner {
                         held,
                         shard: handle.clone(),
                         question,
@@ -134,20 +134,20 @@ impl Cache {
         }
     }
 
-    pub fn held(&self, device: DeviceTag, question: QuestionId) -> Option<Arc<Held>> {
+    pub fn held(&self, device: DeviceHash, question: QuestionHash) -> Option<Arc<CacheEntry>> {
         self.shard(device).lock().get(question)
     }
 
-    pub fn disturb(&self, device: DeviceTag, disturbance: Disturbance) {
+    pub fn invalidate(&self, device: DeviceHash, disturbance: Invalidation) {
         self.shard(device)
             .lock()
-            .disturb(|each| each == device, disturbance);
+            .invalidate(|each| each == device, disturbance);
     }
 
     pub fn forget_all(&self) {
         self.0
             .iter()
-            .for_each(|shard| shard.lock().disturb(|_| true, Disturbance::Forget));
+            .for_each(|shard| shard.lock().invalidate(|_| true, Invalidation::Forget));
     }
 
     pub fn len(&self) -> usize {
@@ -158,27 +158,27 @@ impl Cache {
             .sum()
     }
 
-    fn shard(&self, device: DeviceTag) -> &Arc<Mutex<Shard>> {
+    fn shard(&self, device: DeviceHash) -> &Arc<Mutex<Shard>> {
         &self.0[usize::from(device.0[0]) % self.0.len()]
     }
 }
 
 impl Shard {
-    fn get(&self, question: QuestionId) -> Option<Arc<Held>> {
+    fn get(&self, question: QuestionHash) -> Option<Arc<CacheEntry>> {
         self.customers
             .get(&question)
             .or_else(|| self.strangers.get(&question))
             .cloned()
     }
 
-    fn disturb(&mut self, concerns: impl Fn(DeviceTag) -> bool, disturbance: Disturbance) {
+    fn invalidate(&mut self, concerns: impl Fn(DeviceHash) -> bool, disturbance: Invalidation) {
         for entries in [&mut self.customers, &mut self.strangers] {
             entries.retain(|_, held| {
                 let concerned = concerns(held.device);
                 if concerned {
                     held.stale.store(true, Ordering::Relaxed);
                 }
-                !concerned || disturbance == Disturbance::Refresh
+                !concerned || disturbance == Invalidation::Refresh
             });
         }
         for flight in self
@@ -191,16 +191,16 @@ impl Shard {
     }
 }
 
-impl Lead {
+impl CallOwner {
     /// Ends the flight, keeping what it has learned. Only a store's own answer is kept as fresh.
-    pub fn land(mut self, learned: Option<Latest>, landing: Landing) {
+    pub fn land(mut self, learned: Option<LatestAnswer>, landing: CallResult) {
         let mut shard = self.shard.lock();
         let flight = shard
             .flights
             .remove(&self.question)
-            .filter(|flight| flight.disturbed != Some(Disturbance::Forget));
+            .filter(|flight| flight.disturbed != Some(Invalidation::Forget));
         if let (
-            Some(Flight {
+            Some(InFlight {
                 device, disturbed, ..
             }),
             Some(latest),
@@ -220,7 +220,7 @@ impl Lead {
             other.remove(&self.question);
             home.insert(
                 self.question,
-                Arc::new(Held {
+                Arc::new(CacheEntry {
                     latest,
                     device,
                     stale: stale.into(),
@@ -235,7 +235,7 @@ impl Lead {
     }
 }
 
-impl Drop for Lead {
+impl Drop for CallOwner {
     fn drop(&mut self) {
         if self.landing.is_some() {
             self.shard.lock().flights.remove(&self.question);
@@ -246,9 +246,9 @@ impl Drop for Lead {
 #[derive(Clone)]
 struct BySize;
 
-impl Weighter<QuestionId, Arc<Held>> for BySize {
+impl Weighter<QuestionHash, Arc<CacheEntry>> for BySize {
     /// Details count twice, since the signed body holds them too.
-    fn weight(&self, _: &QuestionId, held: &Arc<Held>) -> u64 {
+    fn weight(&self, _: &QuestionHash, held: &Arc<CacheEntry>) -> u64 {
         ENTRY_SIZE
             + held
                 .latest

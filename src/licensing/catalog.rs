@@ -8,7 +8,7 @@ use prometheus::IntCounter;
 
 use super::policy::Policy;
 use super::verdict::Source;
-use super::{Code, Refusal};
+use super::{ApiError, ErrorCode};
 use crate::bundles::BundleName;
 use crate::config::Section;
 use crate::model::{DeviceId, Named, Status};
@@ -39,7 +39,7 @@ impl Catalog {
         let mut offers = Offers::read(&providers, &sections, metrics);
         let defaults = Policy::read_defaults(&root.section("policy"));
         if sections.is_empty() {
-            root.fault("products", "none is configured; add a [products.NAME], as at the end of the file that `vendorgate init` writes, and name that file with --config");
+            root.error("products", "none is configured; add a [products.NAME], as at the end of the file that `vendorgate init` writes, and name that file with --config");
         }
         let product = |section: &Section| {
             let offer = offers.by_product.remove(section.name());
@@ -75,14 +75,14 @@ impl Catalog {
         }
     }
 
-    pub fn product(&self, name: &str) -> Result<&Arc<Product>, Refusal> {
+    pub fn product(&self, name: &str) -> Result<&Arc<Product>, ApiError> {
         let found = self
             .products
             .get(name)
             .or_else(|| self.products.get(&name.to_ascii_lowercase()));
         found.ok_or_else(|| {
-            Refusal::new(
-                Code::UnknownProduct,
+            ApiError::new(
+                ErrorCode::UnknownProduct,
                 "`product` is not one that this server knows",
             )
         })

@@ -4,21 +4,22 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::cache::{Held, Landing, Lead, Lookup, Waiter};
-use super::policy::Latest;
-use super::verdict::{Source, Subject, nonce};
-use super::{Licensing, Product, Refusal, Verdict};
+use super::cache::{CacheEntry, CallOwner, CallResult, CallWatch, Lookup};
+use super::policy::LatestAnswer;
+use super::verdict::{Recipient, Source, nonce};
+use super::{ApiError, Licensing, Product, Verdict};
 use crate::model::{
-    Caller, DeviceId, Event, EventKind, Fields, Named, Outcome, QuestionId, StoredAnswer, Time,
+    AnswerRecord, Caller, DeviceId, Event, EventKind, Fields, Named, Outcome, QuestionHash, Time,
 };
-use crate::providers::{Priority, Question, Statement, StoreError};
+use crate::outbound::StoreError;
+use crate::providers::{Priority, Question, StoreAnswer};
 use crate::telemetry::EXPLAIN;
 
 /// One call to a store, on behalf of everyone who asks the same while it lasts.
-struct Errand {
+struct StoreCall {
     product: Arc<Product>,
     question: Question,
-    id: QuestionId,
+    id: QuestionHash,
     caller: Caller,
     began: Time,
     cutoff: Time,
@@ -29,7 +30,7 @@ impl Licensing {
         self: &Arc<Self>,
         fields: &Fields<'_>,
         caller: Caller,
-    ) -> Result<Verdict, Refusal> {
+    ) -> Result<Verdict, ApiError> {
         let product = self.catalog.product(fields.required("product")?)?;
         let question = product.offer.listing.question(fields)?;
         let verdict = self
@@ -45,11 +46,11 @@ impl Licensing {
         question: &Question,
         nonce: Option<&str>,
         caller: Caller,
-    ) -> Result<Verdict, Refusal> {
+    ) -> Result<Verdict, ApiError> {
         let id = self.question_id(product, &question.device, question.qualifier.as_deref());
         loop {
             let subject = self.subject(product, &question.device, nonce)?;
-            let Subject { tag, mark, now, .. } = subject;
+            let Recipient { tag, mark, now, .. } = subject;
             if let Some(rule) = mark.rule_at(now) {
                 tracing::debug!(target: EXPLAIN, "the operator's {} decides", rule.effect.name());
                 return self.sign_override(&subject, rule);
@@ -61,14 +62,14 @@ impl Licensing {
                     let _ = landed(waiter).await;
                     continue;
                 }
-                Lookup::Lead(lead, waiter) => {
-                    let began = Latest::next_call(
+                Lookup::CallOwner(lead, waiter) => {
+                    let began = LatestAnswer::next_call(
                         lead.held.as_ref().map(|held| &held.latest),
                         mark.cutoff,
                         now,
                     );
                     let (product, question) = (product.clone(), question.clone());
-                    let errand = Errand {
+                    let errand = StoreCall {
                         product,
                         question,
                         id,
@@ -91,9 +92,9 @@ impl Licensing {
         product: &Product,
         device: &DeviceId,
         qualifier: Option<&str>,
-    ) -> QuestionId {
-        let upstream = product.offer.listing.upstream_id();
-        self.vault.question(&[
+    ) -> QuestionHash {
+        let upstream = product.offer.listing.answer_scope();
+        self.vault.hash_question(&[
             &product.name,
             upstream,
             device.as_str(),
@@ -103,10 +104,10 @@ impl Licensing {
 
     fn serve_cached(
         &self,
-        subject: &Subject,
-        id: QuestionId,
-        held: &Held,
-    ) -> Result<Verdict, Refusal> {
+        subject: &Recipient,
+        id: QuestionHash,
+        held: &CacheEntry,
+    ) -> Result<Verdict, ApiError> {
         self.metrics.cache_hits.inc();
         let answer = &held.latest.answer;
         if subject.nonce.is_some() {
@@ -128,7 +129,7 @@ impl Licensing {
         Ok(self.deliver(subject, answer, Source::Cache, body.clone()))
     }
 
-    async fn ask_store(self: Arc<Self>, errand: Errand, lead: Lead) {
+    async fn ask_store(self: Arc<Self>, errand: StoreCall, lead: CallOwner) {
         let held = lead.held.as_ref().map(|held| &held.latest);
         let had_yes = held.is_some_and(|held| held.is_standing_yes(errand.began, errand.cutoff));
         let priority = if had_yes {
@@ -145,7 +146,7 @@ impl Licensing {
         {
             Ok(verified) => {
                 let latest = self
-                    .keep(errand, verified.into_statement(), held, had_yes)
+                    .keep(errand, verified.into_answer(), held, had_yes)
                     .await;
                 let landing = Ok((latest.answer.clone(), Source::Store));
                 lead.land(Some(latest), landing);
@@ -159,11 +160,11 @@ impl Licensing {
 
     async fn keep(
         &self,
-        errand: Errand,
-        mut statement: Statement,
-        held: Option<&Latest>,
+        errand: StoreCall,
+        mut statement: StoreAnswer,
+        held: Option<&LatestAnswer>,
         had_yes: bool,
-    ) -> Latest {
+    ) -> LatestAnswer {
         let (status, reason) = (statement.status, statement.reason.take());
         let event = errand.event(
             if status.is_yes() {
@@ -174,8 +175,9 @@ impl Licensing {
             status.name(),
             reason,
         );
-        let latest = Latest::new(errand.product.policy.stated(statement, errand.began)).merge(held);
-        let stored = StoredAnswer {
+        let latest =
+            LatestAnswer::new(errand.product.policy.stated(statement, errand.began)).merge(held);
+        let stored = AnswerRecord {
             question: errand.id,
             product: errand.product.name.clone(),
             device: errand.question.device,
@@ -197,10 +199,10 @@ impl Licensing {
 
     async fn fall_back(
         &self,
-        errand: Errand,
+        errand: StoreCall,
         error: StoreError,
-        held: Option<&Latest>,
-    ) -> (Option<Latest>, Landing) {
+        held: Option<&LatestAnswer>,
+    ) -> (Option<LatestAnswer>, CallResult) {
         let device = &errand.question.device;
         let learned = self
             .stored(device, errand.id)
@@ -216,7 +218,7 @@ impl Licensing {
             .and_then(|latest| latest.grace(Time::now(), cutoff));
         tracing::debug!(target: EXPLAIN, "no verdict: {error}; an earlier yes that still holds: {}", grace.is_some());
 
-        let refusal = Refusal::from(error);
+        let refusal = ApiError::from(error);
         let outcome = if grace.is_some() {
             Outcome::Grace
         } else {
@@ -241,18 +243,18 @@ impl Licensing {
     }
 
     /// The database's answer, which another replica may have written. `None` too while it is down.
-    pub(super) async fn stored(&self, device: &DeviceId, id: QuestionId) -> Option<Latest> {
+    pub(super) async fn stored(&self, device: &DeviceId, id: QuestionHash) -> Option<LatestAnswer> {
         if !self.upkeep.is_readable() {
             return None;
         }
-        let StoredAnswer {
+        let AnswerRecord {
             answer, yes_until, ..
         } = self.storage.answer(device, id).await.ok()??;
-        Some(Latest { answer, yes_until })
+        Some(LatestAnswer { answer, yes_until })
     }
 }
 
-impl Errand {
+impl StoreCall {
     fn event(&self, outcome: Outcome, status: &'static str, reason: Option<String>) -> Event {
         Event {
             at: self.began,
@@ -267,11 +269,11 @@ impl Errand {
     }
 }
 
-async fn landed(mut waiter: Waiter) -> Landing {
+async fn landed(mut waiter: CallWatch) -> CallResult {
     let landing = waiter
         .wait_for(Option::is_some)
         .await
         .ok()
         .and_then(|landing| landing.clone());
-    landing.unwrap_or_else(|| Err(Refusal::interrupted()))
+    landing.unwrap_or_else(|| Err(ApiError::interrupted()))
 }

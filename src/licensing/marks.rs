@@ -4,35 +4,35 @@ use std::collections::HashMap;
 
 use parking_lot::RwLock;
 
-use crate::model::{ChangeKind, DeviceTag, Effect, Rule, Time};
+use crate::model::{ChangeKind, DeviceHash, Effect, OverrideRule, Time};
 
 #[derive(Default)]
-pub struct Marks(RwLock<Option<Devices>>);
+pub struct DeviceRules(RwLock<Option<Devices>>);
 
-type Devices = HashMap<DeviceTag, Vec<(String, Mark)>>;
+type Devices = HashMap<DeviceHash, Vec<(String, DeviceRule)>>;
 
 /// What stands for one device and product, apart from the store's answers.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub struct Mark {
-    rule: Option<Rule>,
+pub struct DeviceRule {
+    rule: Option<OverrideRule>,
     /// The last deactivation. No yes from before it counts.
     pub cutoff: Time,
 }
 
-impl Mark {
-    pub fn rule_at(self, now: Time) -> Option<Rule> {
+impl DeviceRule {
+    pub fn rule_at(self, now: Time) -> Option<OverrideRule> {
         self.rule.filter(|rule| rule.holds_at(now))
     }
 
-    pub fn block_at(self, now: Time) -> Option<Rule> {
+    pub fn block_at(self, now: Time) -> Option<OverrideRule> {
         self.rule_at(now)
             .filter(|rule| rule.effect == Effect::Block)
     }
 }
 
-impl Marks {
+impl DeviceRules {
     /// `None` until they have been loaded: a verdict without them could undo a block or a grant.
-    pub fn get(&self, device: DeviceTag, product: &str) -> Option<Mark> {
+    pub fn get(&self, device: DeviceHash, product: &str) -> Option<DeviceRule> {
         let devices = self.0.read();
         let marks = devices
             .as_ref()?
@@ -51,7 +51,7 @@ impl Marks {
         self.0.read().is_some()
     }
 
-    pub fn load(&self, marks: &[(DeviceTag, ChangeKind)]) {
+    pub fn load(&self, marks: &[(DeviceHash, ChangeKind)]) {
         let mut devices = Devices::new();
         marks
             .iter()
@@ -59,7 +59,7 @@ impl Marks {
         *self.0.write() = Some(devices);
     }
 
-    pub fn apply(&self, device: DeviceTag, kind: &ChangeKind) {
+    pub fn apply(&self, device: DeviceHash, kind: &ChangeKind) {
         if let Some(devices) = &mut *self.0.write() {
             apply(devices, device, kind);
         }
@@ -77,8 +77,8 @@ impl Marks {
     }
 }
 
-fn apply(devices: &mut Devices, device: DeviceTag, kind: &ChangeKind) {
-    let mut edit = |product: &str, change: &dyn Fn(&mut Mark)| {
+fn apply(devices: &mut Devices, device: DeviceHash, kind: &ChangeKind) {
+    let mut edit = |product: &str, change: &dyn Fn(&mut DeviceRule)| {
         let marks = devices.entry(device).or_default();
         let mut mark = marks
             .extract_if(.., |(name, _)| name == product)

@@ -5,9 +5,9 @@ mod authorize;
 mod cache;
 mod catalog;
 mod check;
+mod error;
 mod marks;
 mod policy;
-mod refusal;
 mod support;
 mod upkeep;
 mod verdict;
@@ -17,19 +17,19 @@ use std::sync::Arc;
 use tokio_util::task::TaskTracker;
 
 pub use catalog::{Catalog, Product};
-pub use refusal::{Code, Refusal};
-pub use support::{Dossier, EventQuery, LedgerItem, Overview, Standing};
+pub use error::{ApiError, ErrorCode};
+pub use support::{AnswerSummary, DeviceReport, EventQuery, LedgerItem, Overview};
 pub use verdict::{Verdict, VerdictBody};
 
 pub use crate::storage::Page;
 
 use self::activation::Ledger;
 use self::cache::Cache;
-use self::marks::Marks;
+use self::marks::DeviceRules;
 use self::upkeep::Upkeep;
 use crate::config::Settings;
 use crate::keys::Vault;
-use crate::storage::{Journal, Storage};
+use crate::storage::{Database, WriteQueue};
 use crate::telemetry::Metrics;
 use crate::token::Tokens;
 
@@ -38,10 +38,10 @@ pub struct Licensing {
     pub tokens: Tokens,
     pub metrics: Arc<Metrics>,
     pub vault: Arc<Vault>,
-    storage: Storage,
-    journal: Journal,
+    storage: Database,
+    journal: WriteQueue,
     cache: Cache,
-    marks: Marks,
+    marks: DeviceRules,
     ledger: Ledger,
     upkeep: Upkeep,
     /// Calls to stores, which go on when their caller hangs up.
@@ -54,13 +54,13 @@ impl Licensing {
         catalog: Catalog,
         tokens: Tokens,
         vault: Arc<Vault>,
-        storage: Storage,
+        storage: Database,
         metrics: Arc<Metrics>,
     ) -> Arc<Self> {
         Arc::new(Self {
-            journal: Journal::new(metrics.clone()),
+            journal: WriteQueue::new(metrics.clone()),
             cache: Cache::new(settings.cache_size),
-            marks: Marks::default(),
+            marks: DeviceRules::default(),
             ledger: Ledger::new(settings.failed_activations),
             upkeep: Upkeep::new(&settings.database, &catalog),
             calls: TaskTracker::new(),

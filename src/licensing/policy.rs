@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use crate::config::Section;
-use crate::model::{Answer, Details, Effect, Rule, Status, Time};
-use crate::providers::Statement;
+use crate::model::{Answer, Details, Effect, OverrideRule, Status, Time};
+use crate::providers::StoreAnswer;
 
 /// A no's token lasts this long only so that stock verifiers accept it.
 const NO_LASTS: Duration = Duration::from_secs(3600);
@@ -46,7 +46,7 @@ impl Policy {
     }
 
     /// The answer that a store's statement makes, for a call that began at `began`.
-    pub fn stated(&self, statement: Statement, began: Time) -> Answer {
+    pub fn stated(&self, statement: StoreAnswer, began: Time) -> Answer {
         let mut answer = self.answer(statement.status, statement.details, began);
         if let Some(expiry) = statement.expiry.filter(|_| statement.status.is_yes()) {
             let renewal = (expiry - RENEW_LEASE_BEFORE)
@@ -78,7 +78,7 @@ impl Policy {
         }
     }
 
-    pub fn overridden(&self, rule: Rule, now: Time) -> Answer {
+    pub fn overridden(&self, rule: OverrideRule, now: Time) -> Answer {
         let status = if rule.effect == Effect::Grant {
             Status::Active
         } else {
@@ -95,13 +95,13 @@ impl Policy {
 
 /// The latest verified answer to one question. `cutoff` is the device's last deactivation.
 #[derive(Clone, Debug)]
-pub struct Latest {
+pub struct LatestAnswer {
     pub answer: Answer,
     /// When the last yes runs out, even if a no has overturned it.
     pub yes_until: Time,
 }
 
-impl Latest {
+impl LatestAnswer {
     /// When a new call begins: now, but after what we hold even if the clock has been set back.
     pub fn next_call(held: Option<&Self>, cutoff: Time, now: Time) -> Time {
         now.max(held.map_or(cutoff, |held| held.answer.checked_at.max(cutoff)) + TICK)
@@ -171,8 +171,8 @@ mod tests {
         }
     }
 
-    fn said(status: Status, expiry: Option<Time>) -> Statement {
-        Statement {
+    fn said(status: Status, expiry: Option<Time>) -> StoreAnswer {
+        StoreAnswer {
             status,
             expiry,
             details: Details::default(),
@@ -201,7 +201,7 @@ mod tests {
     fn a_grants_times_stop_at_its_end() {
         let until = START + seconds(10);
         let answer = policy(false).overridden(
-            Rule {
+            OverrideRule {
                 effect: Effect::Grant,
                 until: Some(until),
             },
@@ -240,7 +240,7 @@ mod tests {
         fn every_verdict_rests_on_a_verified_answer(steps in prop::collection::vec(step(), 1..60)) {
             let policy = policy(false);
             let (mut now, mut cutoff) = (START, Time::default());
-            let (mut memory, mut database) = (None::<Latest>, None::<Latest>);
+            let (mut memory, mut database) = (None::<LatestAnswer>, None::<LatestAnswer>);
             // What the store really said: when the call began, whether yes, and until when that holds.
             let mut truth: Vec<(Time, bool, Time)> = Vec::new();
             let status = |yes| if yes { Status::Active } else { Status::Refunded };
@@ -253,17 +253,17 @@ mod tests {
                     Step::Elsewhere { yes, ago } => {
                         let began = now - seconds(ago);
                         truth.push((began, yes, began + seconds(300)));
-                        database = Some(Latest::new(policy.stated(said(status(yes), None), began)).merge(database.as_ref()));
+                        database = Some(LatestAnswer::new(policy.stated(said(status(yes), None), began)).merge(database.as_ref()));
                     }
                     Step::Check(store) => {
                         let cached = memory.as_ref().filter(|held| held.is_fresh(now, cutoff));
                         let served = match (cached, store) {
                             (Some(held), _) => Some(held.answer.clone()),
                             (None, Some((yes, lease))) => {
-                                let began = Latest::next_call(memory.as_ref(), cutoff, now);
+                                let began = LatestAnswer::next_call(memory.as_ref(), cutoff, now);
                                 let expiry = lease.map(|lease| now + seconds(lease));
                                 truth.push((began, yes, expiry.unwrap_or(began + seconds(300))));
-                                let latest = Latest::new(policy.stated(said(status(yes), expiry), began)).merge(memory.as_ref());
+                                let latest = LatestAnswer::new(policy.stated(said(status(yes), expiry), began)).merge(memory.as_ref());
                                 prop_assert_eq!(latest.answer.status, status(yes));
                                 database = Some(latest.clone().merge(database.as_ref()));
                                 Some(memory.insert(latest).answer.clone())

@@ -7,12 +7,12 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep, timeout_at};
 
-use super::cache::Disturbance;
+use super::cache::Invalidation;
 use super::verdict::Source;
 use super::{Catalog, Licensing, Verdict};
-use crate::config::Database;
+use crate::config::DatabaseSettings;
 use crate::model::{Change, ChangeKind, Tally, Time};
-use crate::storage::{Feed, PATIENCE, Retention, StorageError};
+use crate::storage::{DatabaseError, Feed, PATIENCE, Retention};
 
 const TICK: Duration = Duration::from_millis(250);
 /// Deactivations are remembered at least this long, in case the policy was once more generous.
@@ -29,7 +29,7 @@ pub struct Upkeep {
 }
 
 impl Upkeep {
-    pub fn new(database: &Database, catalog: &Catalog) -> Self {
+    pub fn new(database: &DatabaseSettings, catalog: &Catalog) -> Self {
         let (events, max_events) = (database.event_retention, database.max_events);
         Self {
             retention: Retention {
@@ -65,14 +65,14 @@ impl Upkeep {
 
 impl Licensing {
     /// Migrates the database and loads the overrides, unless that is done, and applies new changes.
-    pub async fn catch_up(&self) -> Result<(), StorageError> {
+    pub async fn catch_up(&self) -> Result<(), DatabaseError> {
         let result = self.read_feed().await;
         self.note_health(&self.upkeep.readable, result.as_ref().err());
         result
     }
 
     /// Without other replicas, a call that is pending at start-up was left behind by a crash.
-    pub async fn flag_leftovers(&self) -> Result<(), StorageError> {
+    pub async fn flag_leftovers(&self) -> Result<(), DatabaseError> {
         let horizon = if self.storage.is_shared() {
             Time::now()
         } else {
@@ -90,7 +90,7 @@ impl Licensing {
     }
 
     /// Runs until a database that could not be reached at start-up turns out to be unusable.
-    pub async fn keep_up(&self) -> StorageError {
+    pub async fn keep_up(&self) -> DatabaseError {
         tokio::select! {
             unusable = self.follow() => unusable,
             never = self.write_batches() => match never {},
@@ -145,7 +145,7 @@ impl Licensing {
     }
 
     /// Lets what follows see a check that was made a moment ago, and keeps history in order.
-    pub(super) async fn write_queued(&self) -> Result<(), StorageError> {
+    pub(super) async fn write_queued(&self) -> Result<(), DatabaseError> {
         tokio::time::timeout(PATIENCE, self.journal.flush(&self.storage))
             .await?
             .map(drop)
@@ -172,7 +172,7 @@ impl Licensing {
         }
     }
 
-    async fn read_feed(&self) -> Result<(), StorageError> {
+    async fn read_feed(&self) -> Result<(), DatabaseError> {
         self.storage.prepare().await?;
         let seen = *self.upkeep.seen.lock();
         if self.marks.are_loaded()
@@ -205,18 +205,18 @@ impl Licensing {
         self.marks.apply(*device, kind);
         match kind {
             ChangeKind::Refreshed | ChangeKind::Deactivated { .. } => {
-                self.cache.disturb(*device, Disturbance::Refresh)
+                self.cache.invalidate(*device, Invalidation::Refresh)
             }
-            ChangeKind::Erased => self.cache.disturb(*device, Disturbance::Forget),
+            ChangeKind::Erased => self.cache.invalidate(*device, Invalidation::Forget),
             ChangeKind::Overridden { .. } => {}
         }
     }
 
-    async fn follow(&self) -> StorageError {
+    async fn follow(&self) -> DatabaseError {
         loop {
             sleep(TICK).await;
             match self.catch_up().await {
-                Err(error @ StorageError::Unusable(_)) if !self.is_ready() => return error,
+                Err(error @ DatabaseError::Unusable(_)) if !self.is_ready() => return error,
                 _ => {}
             }
         }
@@ -267,11 +267,11 @@ impl Licensing {
         Time::now() - self.upkeep.retention.longest_yes.max(CUTOFFS_KEPT)
     }
 
-    fn note_health(&self, flag: &AtomicBool, error: Option<&StorageError>) {
+    fn note_health(&self, flag: &AtomicBool, error: Option<&DatabaseError>) {
         let was_up = self.is_database_up();
         flag.store(error.is_none(), Relaxed);
         match error {
-            Some(StorageError::Unusable(_)) if !self.is_ready() => {}
+            Some(DatabaseError::Unusable(_)) if !self.is_ready() => {}
             Some(error) if was_up => {
                 tracing::error!(%error, "the database is down; writes are queued until it returns")
             }

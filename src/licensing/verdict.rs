@@ -4,13 +4,13 @@ use bytes::Bytes;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::marks::Mark;
-use super::{Licensing, Product, Refusal};
+use super::marks::DeviceRule;
+use super::{ApiError, Licensing, Product};
 use crate::model::{
-    Answer, Details, DeviceId, DeviceTag, Fields, Invalid, Named, QuestionId, Rule, Status, Time,
-    named_enum,
+    Answer, Details, DeviceHash, DeviceId, Fields, InvalidInput, Named, OverrideRule, QuestionHash,
+    Status, Time, named_enum,
 };
-use crate::storage::StorageError;
+use crate::storage::DatabaseError;
 use crate::token::{Claims, ISSUER};
 
 named_enum! {
@@ -59,11 +59,11 @@ pub struct VerdictBody<'a> {
 }
 
 /// Who a verdict is for, and what stands for them.
-pub(super) struct Subject<'a> {
+pub(super) struct Recipient<'a> {
     pub product: &'a Product,
     pub device: &'a DeviceId,
-    pub tag: DeviceTag,
-    pub mark: Mark,
+    pub tag: DeviceHash,
+    pub mark: DeviceRule,
     pub nonce: Option<&'a str>,
     pub now: Time,
 }
@@ -74,12 +74,12 @@ impl Licensing {
         product: &'a Product,
         device: &'a DeviceId,
         nonce: Option<&'a str>,
-    ) -> Result<Subject<'a>, Refusal> {
-        let tag = self.vault.device(device.as_str());
+    ) -> Result<Recipient<'a>, ApiError> {
+        let tag = self.vault.hash_device(device.as_str());
         let unloaded =
-            || StorageError::Unavailable("the overrides have not been loaded yet".to_owned());
+            || DatabaseError::Unavailable("the overrides have not been loaded yet".to_owned());
         let mark = self.marks.get(tag, &product.name).ok_or_else(unloaded)?;
-        Ok(Subject {
+        Ok(Recipient {
             product,
             device,
             tag,
@@ -91,16 +91,20 @@ impl Licensing {
 
     pub(super) fn sign(
         &self,
-        to: &Subject,
-        q: QuestionId,
+        to: &Recipient,
+        q: QuestionHash,
         answer: &Answer,
         source: Source,
-    ) -> Result<Verdict, Refusal> {
+    ) -> Result<Verdict, ApiError> {
         let body = self.signed_body(to, q, answer, source)?;
         Ok(self.deliver(to, answer, source, body))
     }
 
-    pub(super) fn sign_override(&self, to: &Subject, rule: Rule) -> Result<Verdict, Refusal> {
+    pub(super) fn sign_override(
+        &self,
+        to: &Recipient,
+        rule: OverrideRule,
+    ) -> Result<Verdict, ApiError> {
         self.sign(
             to,
             self.override_id(to),
@@ -110,14 +114,14 @@ impl Licensing {
     }
 
     /// The `q` of an override's token.
-    pub(super) fn override_id(&self, of: &Subject) -> QuestionId {
+    pub(super) fn override_id(&self, of: &Recipient) -> QuestionHash {
         self.vault
-            .question(&["override", &of.product.name, of.device.as_str()])
+            .hash_question(&["override", &of.product.name, of.device.as_str()])
     }
 
     pub(super) fn deliver(
         &self,
-        to: &Subject,
+        to: &Recipient,
         answer: &Answer,
         source: Source,
         body: Bytes,
@@ -132,12 +136,12 @@ impl Licensing {
 
     pub(super) fn signed_body(
         &self,
-        to: &Subject,
-        q: QuestionId,
+        to: &Recipient,
+        q: QuestionHash,
         answer: &Answer,
         source: Source,
-    ) -> Result<Bytes, Refusal> {
-        let unwritable = |error| Refusal::interrupted().because(error);
+    ) -> Result<Bytes, ApiError> {
+        let unwritable = |error| ApiError::interrupted().because(error);
         let (licensed, product, device) = (
             answer.status.is_yes(),
             &*to.product.name,
@@ -182,11 +186,11 @@ impl Licensing {
     }
 }
 
-pub(super) fn nonce<'a>(fields: &'a Fields) -> Result<Option<&'a str>, Invalid> {
+pub(super) fn nonce<'a>(fields: &'a Fields) -> Result<Option<&'a str>, InvalidInput> {
     let nonce = fields.optional("nonce")?;
     let url_safe = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte);
     if nonce.is_some_and(|nonce| nonce.len() > 128 || !nonce.bytes().all(url_safe)) {
-        return Err(Invalid::field(
+        return Err(InvalidInput::field(
             "nonce",
             "must be 1 to 128 URL-safe characters: letters, digits and - . _ ~",
         ));

@@ -49,14 +49,14 @@ pub struct Details {
     /// The licence file, as the store wrote it.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>, nullable = false)]
-    pub license_xml: Option<Private>,
+    pub license_xml: Option<CustomerSecret>,
     /// After a deactivation: the code that activates the licence on another device.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>, nullable = false)]
-    pub activation_code: Option<Private>,
+    pub activation_code: Option<CustomerSecret>,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>, nullable = false)]
-    pub alternative_email: Option<Private>,
+    pub alternative_email: Option<CustomerSecret>,
     /// The expiry as the store wrote it, which `signatures` cover.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -101,27 +101,27 @@ impl Details {
 /// A customer's secret: an activation code, a licence file or an e-mail address. It is serialised
 /// for its owner and for sealing, and cannot be printed.
 #[derive(Clone, Debug)]
-pub struct Private(SecretString);
+pub struct CustomerSecret(SecretString);
 
-impl Private {
+impl CustomerSecret {
     pub fn expose(&self) -> &str {
         self.0.expose_secret()
     }
 }
 
-impl From<&str> for Private {
+impl From<&str> for CustomerSecret {
     fn from(text: &str) -> Self {
         Self(text.into())
     }
 }
 
-impl Serialize for Private {
+impl Serialize for CustomerSecret {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(self.expose())
     }
 }
 
-impl<'de> Deserialize<'de> for Private {
+impl<'de> Deserialize<'de> for CustomerSecret {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         String::deserialize(deserializer).map(|text| Self(text.into()))
     }

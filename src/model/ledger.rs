@@ -3,7 +3,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::{CodeHash, Details, DeviceId, Private, Status, Time, named_enum};
+use super::{CodeHash, CustomerSecret, Details, DeviceId, Status, Time, named_enum};
 
 named_enum! {
     Operation {
@@ -28,7 +28,7 @@ named_enum! {
 
 /// One activation or deactivation in the ledger.
 #[derive(Clone, Debug)]
-pub struct Entry {
+pub struct LedgerEntry {
     pub id: Uuid,
     pub at: Time,
     pub product: Arc<str>,
@@ -45,31 +45,31 @@ pub struct Entry {
     pub license_number: Option<String>,
     pub flagged: bool,
     /// A pending entry's replica keeps pushing this on; once it passes, that replica is gone.
-    pub lease_until: Time,
+    pub heartbeat_until: Time,
     pub valid_until: Time,
     /// When an activation was deactivated, or a deactivation's new code was used.
     pub ended_at: Option<Time>,
-    pub payload: Payload,
+    pub payload: SealedFields,
 }
 
 /// The part of an entry that is sealed at rest.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Payload {
-    pub code: Option<Private>,
-    pub email: Option<Private>,
+pub struct SealedFields {
+    pub code: Option<CustomerSecret>,
+    pub email: Option<CustomerSecret>,
     pub details: Details,
     /// Licences that the device held before this activation. If there are any, its code is no proof.
     pub prior_licenses: Vec<String>,
 }
 
-impl Entry {
+impl LedgerEntry {
     /// An activation that still stands, or a deactivation whose new code is still unused.
     pub fn is_live(&self, operation: Operation) -> bool {
         self.operation == operation && self.state == EntryState::Done && self.ended_at.is_none()
     }
 
-    pub fn unused_code(&self) -> Option<&Private> {
+    pub fn unused_code(&self) -> Option<&CustomerSecret> {
         let code = self.payload.details.activation_code.as_ref();
         code.filter(|_| self.is_live(Operation::Deactivation))
     }

@@ -10,12 +10,12 @@ use std::fmt;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-pub use answer::{Answer, Details, Private, Status};
-pub use fields::{Fields, Invalid};
-pub use ledger::{Entry, EntryState, Operation, Payload};
+pub use answer::{Answer, CustomerSecret, Details, Status};
+pub use fields::{Fields, InvalidInput};
+pub use ledger::{EntryState, LedgerEntry, Operation, SealedFields};
 pub use records::{
-    Change, ChangeKind, Effect, Event, EventKind, Outcome, Override, PastEvent, Rule, StoredAnswer,
-    Tally,
+    AnswerRecord, Change, ChangeKind, Effect, Event, EventKind, Outcome, Override, OverrideRule,
+    PastEvent, Tally,
 };
 pub use time::Time;
 
@@ -23,8 +23,9 @@ pub use time::Time;
 /// The name is a `tt` because utoipa silently ignores a `rename` that was matched as a `literal`.
 macro_rules! named_enum {
     ($(#[$meta:meta])* $name:ident { $($(#[$doc:meta])* $variant:ident = $text:tt,)* }) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[derive(serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
         $(#[$meta])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
         pub enum $name {
             $($(#[$doc])* #[serde(rename = $text)] $variant,)*
         }
@@ -75,11 +76,11 @@ impl DeviceId {
 
 /// A keyed hash of a device id. Replicas name a device by it, so that an erased id is kept nowhere.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct DeviceTag(pub [u8; 16]);
+pub struct DeviceHash(pub [u8; 16]);
 
 /// A keyed hash of a whole question: product, upstream id, device, and licence number or version.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct QuestionId(pub [u8; 16]);
+pub struct QuestionHash(pub [u8; 16]);
 
 /// A keyed hash of an activation code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -111,3 +112,6 @@ pub struct Caller {
     pub address: IpAddr,
     pub request: RequestId,
 }
+
+/// One line of `doctor`: what works, or what to change.
+pub type Finding = Result<String, String>;

@@ -2,12 +2,12 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::{Answer, Caller, DeviceId, DeviceTag, QuestionId, Time, named_enum};
+use super::{Answer, Caller, DeviceHash, DeviceId, QuestionHash, Time, named_enum};
 
 /// The latest answer to one question, as the database keeps it.
 #[derive(Clone, Debug)]
-pub struct StoredAnswer {
-    pub question: QuestionId,
+pub struct AnswerRecord {
+    pub question: QuestionHash,
     pub product: Arc<str>,
     pub device: DeviceId,
     /// The licence number or version that was part of the question.
@@ -26,12 +26,12 @@ named_enum! {
 
 /// The part of an override that decides a check.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Rule {
+pub struct OverrideRule {
     pub effect: Effect,
     pub until: Option<Time>,
 }
 
-impl Rule {
+impl OverrideRule {
     pub fn holds_at(self, now: Time) -> bool {
         self.until.is_none_or(|until| now < until)
     }
@@ -49,8 +49,8 @@ pub struct Override {
 }
 
 impl Override {
-    pub fn rule(&self) -> Rule {
-        Rule {
+    pub fn rule(&self) -> OverrideRule {
+        OverrideRule {
             effect: self.effect,
             until: self.until,
         }
@@ -62,14 +62,20 @@ impl Override {
 pub struct Change {
     /// Its place in the feed.
     pub id: i64,
-    pub device: DeviceTag,
+    pub device: DeviceHash,
     pub kind: ChangeKind,
 }
 
 #[derive(Clone, Debug)]
 pub enum ChangeKind {
-    Overridden { product: String, rule: Option<Rule> },
-    Deactivated { product: String, at: Time },
+    Overridden {
+        product: String,
+        rule: Option<OverrideRule>,
+    },
+    Deactivated {
+        product: String,
+        at: Time,
+    },
     Refreshed,
     Erased,
 }

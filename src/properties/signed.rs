@@ -9,7 +9,7 @@ use sha1::{Digest, Sha1};
 
 use super::{config, edits};
 use crate::keys::SigningKey;
-use crate::model::{QuestionId, Time};
+use crate::model::{QuestionHash, Time};
 use crate::providers::cydia::protocol::{Key, canonical};
 use crate::providers::rise::protocol::{Server, Terms};
 use crate::token::{BadToken, Claims, ISSUER, Tokens};
@@ -32,7 +32,7 @@ prop_compose! {
         (licensed, q) in any::<(bool, [u8; 16])>(),
     ) -> Claims<'static> {
         let (iss, status, nonce) = (ISSUER.into(), "active".into(), nonce.map(Into::into));
-        Claims { iss, aud: aud.into(), sub: sub.into(), iat, exp, licensed, status, nonce, q: QuestionId(q), seq }
+        Claims { iss, aud: aud.into(), sub: sub.into(), iat, exp, licensed, status, nonce, q: QuestionHash(q), seq }
     }
 }
 
@@ -49,7 +49,7 @@ proptest! {
         let fields = vec![("state", state), ("nonce", &*nonce), ("message", &*message), ("payment", &*payment)];
         let text = |fields: &[(&str, &str)]| canonical(fields.iter().copied());
         let reply = key.signed(text(&fields));
-        let said = key.verify(reply.as_bytes(), &nonce).unwrap().into_statement();
+        let said = key.verify(reply.as_bytes(), &nonce).unwrap().into_answer();
         prop_assert_eq!(said.status.is_yes(), state == "completed");
         prop_assert!(Key::new("another".into()).unwrap().verify(reply.as_bytes(), &nonce).is_err());
 

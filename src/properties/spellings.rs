@@ -10,8 +10,9 @@ use secrecy::ExposeSecret;
 
 use super::config;
 use crate::http::forwarded;
+use crate::keys;
 use crate::providers::rise::protocol::parse_date;
-use crate::providers::wincan::{envelope, keys};
+use crate::providers::wincan::envelope;
 
 const KEY: &str = include_str!("../../fuzz/seeds/keys/private.xml");
 
@@ -34,10 +35,10 @@ proptest! {
 
     #[test]
     fn an_envelope(body in prop::collection::vec(any::<u8>(), 0..100), quoted in any::<bool>(), form in 0..6_u8) {
-        let key = keys::private(KEY.as_bytes()).unwrap();
+        let key = keys::rsa::private(KEY.as_bytes()).unwrap();
         let sealed = envelope::seal(&key.to_public_key(), &body).unwrap();
         let sealed = if quoted { format!("\"{}\"", sealed.replace('/', "\\/")) } else { sealed };
-        let opened = envelope::open(&envelope::Recipient::new(key), &saved(&sealed, form)).unwrap();
+        let opened = envelope::open(&envelope::DecryptionKey::new(key), &saved(&sealed, form)).unwrap();
         prop_assert_eq!(opened.expose_secret(), &body[..]);
     }
 
@@ -55,8 +56,8 @@ proptest! {
             let lines: Vec<_> = element.text().unwrap().as_bytes().chunks(width).map(String::from_utf8_lossy).collect();
             xml += &format!("{space}<{0}>{space}{1}{space}</{0}>", element.tag_name().name(), lines.join(&*space));
         }
-        let key = keys::private(&saved(&format!("{xml}</RSAKeyValue>{space}"), form)).unwrap();
-        prop_assert_eq!(key.to_public_key(), keys::private(KEY.as_bytes()).unwrap().to_public_key());
+        let key = keys::rsa::private(&saved(&format!("{xml}</RSAKeyValue>{space}"), form)).unwrap();
+        prop_assert_eq!(key.to_public_key(), keys::rsa::private(KEY.as_bytes()).unwrap().to_public_key());
     }
 
     #[test]

@@ -6,9 +6,10 @@ use parking_lot::Mutex;
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::{sleep, timeout, timeout_at};
 
-use super::{Failure, Kind, StoreError};
+use super::StoreKind;
 use crate::config::{Limit, Section};
 use crate::model::{Named, Time};
+use crate::outbound::{StoreError, StoreErrorKind};
 use crate::rate::{Bucket, Rate};
 use crate::telemetry::{Metrics, StoreMetrics};
 
@@ -62,7 +63,7 @@ pub struct Admission<'a> {
 }
 
 impl Guard {
-    pub(super) fn read(provider: &Section, kind: &Kind, metrics: &Metrics) -> Self {
+    pub(super) fn read(provider: &Section, kind: &StoreKind, metrics: &Metrics) -> Self {
         let now = Instant::now();
         let max_concurrent: u32 = provider.optional("max_concurrent").unwrap_or(256);
         Self {
@@ -152,7 +153,7 @@ impl Guard {
                 .and_then(Result::ok)
                 .ok_or_else(crowded),
         };
-        let slot = slot.inspect_err(|error| self.metrics.count_failure(error.failure.name()))?;
+        let slot = slot.inspect_err(|error| self.metrics.count_failure(error.kind.name()))?;
         Ok(Admission {
             guard: self,
             _slot: slot,
@@ -182,7 +183,7 @@ impl Guard {
         let now = Instant::now();
         self.metrics.seconds.observe((now - began).as_secs_f64());
         if let Some(error) = error {
-            self.metrics.count_failure(error.failure.name());
+            self.metrics.count_failure(error.kind.name());
         }
         let Some(open) = self.state.lock().record(error, now) else {
             return;
@@ -221,8 +222,9 @@ impl State {
         priority: Priority,
         now: Instant,
     ) -> Result<(), StoreError> {
-        let paused =
-            |why, until: Instant| StoreError::new(Failure::Paused, why).wait(Some(until - now));
+        let paused = |why, until: Instant| {
+            StoreError::new(StoreErrorKind::Paused, why).wait(Some(until - now))
+        };
         if now < self.paused_until {
             return Err(paused("the store asked us to wait", self.paused_until));
         }
@@ -232,8 +234,9 @@ impl State {
                 self.next_probe,
             ));
         }
-        let spent =
-            |wait| StoreError::new(Failure::OverBudget, "`max_rate` is used up").wait(Some(wait));
+        let spent = |wait| {
+            StoreError::new(StoreErrorKind::OverBudget, "`max_rate` is used up").wait(Some(wait))
+        };
         self.spend(rate, priority, now).map_err(spent)?;
         self.next_probe = now + PROBE_EVERY;
         Ok(())
@@ -264,7 +267,7 @@ impl State {
     /// Gives the breaker's new position, if it has moved.
     fn record(&mut self, error: Option<&StoreError>, now: Instant) -> Option<bool> {
         match error {
-            Some(error) if error.failure == Failure::OverBudget => return None,
+            Some(error) if error.kind == StoreErrorKind::OverBudget => return None,
             Some(error) => {
                 self.pause(error, now);
                 self.health.last_failure = Some((Time::now(), error.reason.clone()));
@@ -288,7 +291,7 @@ impl State {
 
 fn crowded() -> StoreError {
     StoreError::new(
-        Failure::OverBudget,
+        StoreErrorKind::OverBudget,
         "`max_concurrent` calls are already waiting for the store",
     )
 }

@@ -1,11 +1,9 @@
 //! The stores: the seam that `licensing` calls, and one module for each wire protocol.
 //!
-//! To add a store, write its module and add its [`Kind`] to [`KINDS`].
+//! To add a store, write its module and add its [`StoreKind`] to [`KINDS`].
 
-mod error;
 mod guard;
 mod offer;
-pub mod transport;
 
 pub mod cydia;
 pub mod rise;
@@ -15,18 +13,20 @@ use std::net::IpAddr;
 
 use futures_util::future::BoxFuture;
 
-pub use error::{Failure, StoreError};
 pub use guard::{Guard, Priority};
 pub use offer::{Offer, Offers};
 
 use crate::config::Section;
-use crate::model::{Details, DeviceId, Fields, Invalid, Private, Status, Time};
+use crate::model::{
+    CustomerSecret, Details, DeviceId, Fields, Finding, InvalidInput, Status, Time,
+};
+use crate::outbound::StoreError;
 use crate::rate::Rate;
 
-const KINDS: &[Kind] = &[cydia::KIND, rise::KIND, wincan::KIND];
+const KINDS: &[StoreKind] = &[cydia::KIND, rise::KIND, wincan::KIND];
 
 /// A kind of store, as `providers.<name>.kind` names it.
-struct Kind {
+struct StoreKind {
     name: &'static str,
     /// The default for `max_rate`.
     max_rate: Option<Rate>,
@@ -34,20 +34,20 @@ struct Kind {
     read: fn(&Section, &[Section]) -> Option<Listings>,
 }
 
-type Listings = Vec<Box<dyn Listing>>;
+type Listings = Vec<Box<dyn StoreProduct>>;
 
 pub type Call<'a> = BoxFuture<'a, Result<Verified, StoreError>>;
 
 /// One product as its store knows it.
-pub trait Listing: Send + Sync {
+pub trait StoreProduct: Send + Sync {
     /// What the store is asked about. When it changes, earlier answers no longer apply.
-    fn upstream_id(&self) -> &str;
+    fn answer_scope(&self) -> &str;
 
     /// The canonical id for any spelling of a device.
-    fn device(&self, text: &str) -> Result<DeviceId, Invalid>;
+    fn device(&self, text: &str) -> Result<DeviceId, InvalidInput>;
 
     /// Reads the fields of a check.
-    fn question(&self, fields: &Fields) -> Result<Question, Invalid> {
+    fn question(&self, fields: &Fields) -> Result<Question, InvalidInput> {
         Ok(Question::about(self.device(fields.required("device")?)?))
     }
 
@@ -75,9 +75,9 @@ pub trait Listing: Send + Sync {
 /// The calls that change a store's state. Neither is ever sent twice.
 pub trait Activations: Send + Sync {
     /// Reads the device and contact fields of an activation.
-    fn applicant(&self, fields: &Fields) -> Result<Question, Invalid>;
+    fn applicant(&self, fields: &Fields) -> Result<Question, InvalidInput>;
 
-    fn activate<'a>(&'a self, applicant: &'a Question, code: &'a Private) -> Call<'a>;
+    fn activate<'a>(&'a self, applicant: &'a Question, code: &'a CustomerSecret) -> Call<'a>;
 
     /// The question's qualifier names the licence.
     fn deactivate<'a>(&'a self, question: &'a Question) -> Call<'a>;
@@ -90,7 +90,7 @@ pub struct Question {
     /// The licence number or version. Another qualifier is another question.
     pub qualifier: Option<String>,
     /// Passed on to the store, and no part of the question's identity.
-    pub email: Option<Private>,
+    pub email: Option<CustomerSecret>,
     pub session: Option<uuid::Uuid>,
 }
 
@@ -108,11 +108,11 @@ impl Question {
 /// A store's definite answer that has passed its protocol's checks. Only this module and those
 /// below it can make one, and `licensing` makes a store's verdict from nothing else.
 #[derive(Debug)]
-pub struct Verified(Statement);
+pub struct Verified(StoreAnswer);
 
 /// What a [`Verified`] reply says.
 #[derive(Debug)]
-pub struct Statement {
+pub struct StoreAnswer {
     pub status: Status,
     /// When the store says that a yes ends.
     pub expiry: Option<Time>,
@@ -123,7 +123,7 @@ pub struct Statement {
 
 impl Verified {
     fn new(status: Status, reason: Option<String>) -> Self {
-        Self(Statement {
+        Self(StoreAnswer {
             status,
             expiry: None,
             details: Details::default(),
@@ -131,25 +131,22 @@ impl Verified {
         })
     }
 
-    pub fn into_statement(self) -> Statement {
+    pub fn into_answer(self) -> StoreAnswer {
         self.0
     }
 }
 
 #[derive(Debug, PartialEq)]
 pub enum BadProof {
-    Invalid(Invalid),
+    Invalid(InvalidInput),
     Signature,
 }
 
-impl From<Invalid> for BadProof {
-    fn from(invalid: Invalid) -> Self {
+impl From<InvalidInput> for BadProof {
+    fn from(invalid: InvalidInput) -> Self {
         Self::Invalid(invalid)
     }
 }
-
-/// One line of `doctor`: what works, or what to change.
-pub type Finding = Result<String, String>;
 
 /// An id without the braces that Windows puts around it.
 fn unbraced(id: &str) -> &str {

@@ -2,14 +2,15 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use super::{Guard, KINDS, Kind, Listing, Priority, Question, StoreError, Verified};
+use super::{Guard, KINDS, Priority, Question, StoreKind, StoreProduct, Verified};
 use crate::config::Section;
+use crate::outbound::StoreError;
 use crate::telemetry::Metrics;
 
 /// A product's listing, with the guard that its provider's products share.
 pub struct Offer {
     pub guard: Arc<Guard>,
-    pub listing: Box<dyn Listing>,
+    pub listing: Box<dyn StoreProduct>,
 }
 
 impl Offer {
@@ -46,7 +47,7 @@ impl Offers {
             }
             if name.is_some() {
                 let known: Vec<_> = groups.keys().copied().collect();
-                product.fault(
+                product.error(
                     "provider",
                     format!("must name one of the providers: [{}]", known.join(", ")),
                 );
@@ -88,7 +89,7 @@ impl Offers {
     }
 }
 
-fn kind(provider: &Section) -> Option<&'static Kind> {
+fn kind(provider: &Section) -> Option<&'static StoreKind> {
     let name: String = provider.required("kind")?;
     let names: Vec<_> = KINDS.iter().map(|kind| kind.name).collect();
     let kind = KINDS

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use super::faults::Plan;
 use super::{Outcome, Store};
 use crate::config::Setting;
-use crate::model::{Fields, Invalid, Named, named_enum};
+use crate::model::{Fields, InvalidInput, Named, named_enum};
 
 const LARGEST_BODY: usize = 16 << 10;
 const MOST_RECORDS: usize = 10_000;
@@ -65,7 +65,7 @@ async fn act(
     let (head, body) = request.into_parts();
     let body = to_bytes(body, LARGEST_BODY)
         .await
-        .map_err(|_| Invalid::body("must be at most 16 KiB"));
+        .map_err(|_| InvalidInput::body("must be at most 16 KiB"));
     let mut fields = Fields::from_form(head.uri.query().unwrap_or_default());
     match body
         .and_then(|body| fields.add_body(&body))
@@ -79,7 +79,7 @@ async fn act(
 fn fault(store: &dyn Store, fields: &Fields) -> Outcome {
     let plan = Plan::read(fields)?;
     if !store.has_fault(plan.fault) {
-        return Err(Invalid::field(
+        return Err(InvalidInput::field(
             "fault",
             format!("is not one that {} has", store.name()),
         ));
@@ -107,37 +107,37 @@ fn refuse(status: StatusCode, error: &str) -> Response {
 }
 
 /// A field that is written as it would be in the settings.
-pub fn setting<T: Setting>(fields: &Fields, name: &str) -> Result<Option<T>, Invalid> {
+pub fn setting<T: Setting>(fields: &Fields, name: &str) -> Result<Option<T>, InvalidInput> {
     fields
         .optional(name)?
         .map(T::parse)
         .transpose()
-        .map_err(|expected| Invalid::field(name, expected))
+        .map_err(|expected| InvalidInput::field(name, expected))
 }
 
 /// The store's own word for a standing.
-pub fn state<'a>(fields: &'a Fields) -> Result<&'a str, Invalid> {
+pub fn state<'a>(fields: &'a Fields) -> Result<&'a str, InvalidInput> {
     fields
         .line("state", 64)?
-        .ok_or_else(|| Invalid::field("state", "is required"))
+        .ok_or_else(|| InvalidInput::field("state", "is required"))
 }
 
 /// Words for the store to put in its replies. Line breaks are kept, as a real store might send them.
-pub fn message(fields: &Fields) -> Result<Option<String>, Invalid> {
+pub fn message(fields: &Fields) -> Result<Option<String>, InvalidInput> {
     match fields.optional("message")? {
         Some(message) if message.len() > 4096 => {
-            Err(Invalid::field("message", "must be at most 4 KiB"))
+            Err(InvalidInput::field("message", "must be at most 4 KiB"))
         }
         message => Ok(message.map(str::to_owned)),
     }
 }
 
 /// Refuses one more record when a store already holds `records`.
-pub fn room(records: usize) -> Result<(), Invalid> {
+pub fn room(records: usize) -> Result<(), InvalidInput> {
     if records < MOST_RECORDS {
         return Ok(());
     }
-    Err(Invalid::body(format!(
+    Err(InvalidInput::body(format!(
         "would take the store past {MOST_RECORDS} records; POST /control/reset first"
     )))
 }

@@ -21,7 +21,7 @@ use super::faults::Fault;
 use super::recent::Recent;
 use super::wire::{self, Wire, field};
 use super::{Opened, Outcome, Store, control};
-use crate::model::{Fields, Invalid, Time};
+use crate::model::{Fields, InvalidInput, Time};
 
 pub const SECRET: &str = "abcdef0123456789abcdef0123456789";
 pub const OWNER: &str = "048108573c7ed8f52126a912d1517a6c40a48858";
@@ -180,12 +180,15 @@ impl Cydia {
                 .bytes()
                 .all(|byte| byte.is_ascii_hexdigit() || byte == b'-')
         {
-            return Err(Invalid::field("device", "must be a UDID or its MD5 digest"));
+            return Err(InvalidInput::field(
+                "device",
+                "must be a UDID or its MD5 digest",
+            ));
         }
         let name = fields.optional("package")?.unwrap_or(WMARK);
         let Some((package, _)) = CATALOGUE.into_iter().find(|(package, _)| *package == name) else {
             let packages = CATALOGUE.map(|(package, _)| package).join(", ");
-            return Err(Invalid::field(
+            return Err(InvalidInput::field(
                 "package",
                 format!("must be one of: {packages}"),
             ));

@@ -12,7 +12,7 @@ use futures_util::{StreamExt, stream};
 use tokio::time::sleep;
 
 use super::control::setting;
-use crate::model::{Fields, Invalid, Named, named_enum};
+use crate::model::{Fields, InvalidInput, Named, named_enum};
 
 const TEN_YEARS: i64 = 10 * 366 * 86_400;
 
@@ -63,9 +63,9 @@ impl Default for Plan {
 }
 
 impl Plan {
-    pub fn read(fields: &Fields) -> Result<Self, Invalid> {
+    pub fn read(fields: &Fields) -> Result<Self, InvalidInput> {
         let missing = || {
-            Invalid::field(
+            InvalidInput::field(
                 "fault",
                 format!("is required, and is one of: {}", Fault::choices()),
             )
@@ -126,14 +126,14 @@ impl Plan {
     }
 }
 
-fn seconds(fields: &Fields, name: &str, least: i64) -> Result<Option<i64>, Invalid> {
+fn seconds(fields: &Fields, name: &str, least: i64) -> Result<Option<i64>, InvalidInput> {
     let parse = |text: &str| {
         text.parse()
             .ok()
             .filter(|seconds| (least..=TEN_YEARS).contains(seconds))
     };
     let expected = || {
-        Invalid::field(
+        InvalidInput::field(
             name,
             format!("must be whole seconds, from {least} to {TEN_YEARS}"),
         )

@@ -20,7 +20,7 @@ use serde_json::{Map, Value};
 
 use self::faults::Fault;
 use self::wire::Wire;
-use crate::model::{Fields, Invalid};
+use crate::model::{Fields, InvalidInput};
 
 const STORES: &[fn() -> Opened] = &[cydia::open, rise::open, wincan::open, nest::open];
 
@@ -82,7 +82,7 @@ curl '{proxy_url}/v1/check?product=ticker&device=LOBBY-2'
 type Opened = Result<Arc<dyn Store>, String>;
 
 /// A control route's reply.
-type Outcome = Result<Value, Invalid>;
+type Outcome = Result<Value, InvalidInput>;
 
 /// One simulated store, as the control routes see it.
 trait Store: Send + Sync {

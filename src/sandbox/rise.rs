@@ -17,7 +17,7 @@ use super::control::{self, Dialect};
 use super::faults::Fault;
 use super::wire::{self, Wire, field};
 use super::{Opened, Outcome, Store};
-use crate::model::{Fields, Invalid, Time};
+use crate::model::{Fields, InvalidInput, Time};
 
 pub const SERVER_KEY: &str = "sandbox-rise-server-key";
 pub const SUBSCRIBER: &str = "ABCD1234";
@@ -139,7 +139,7 @@ impl Rise {
     fn record(&self, fields: &Fields, state: &str, subscription: Subscription) -> Outcome {
         let device = fields
             .line("device", 64)?
-            .ok_or_else(|| Invalid::field("device", "is required"))?;
+            .ok_or_else(|| InvalidInput::field("device", "is required"))?;
         let code = fields.line("code", 128)?.unwrap_or(TICKER);
         let key = (device.to_owned(), code.to_owned());
         let subscriptions = &mut self.records.lock().subscriptions;
@@ -215,7 +215,7 @@ fn refused(message: &str) -> Subscription {
     }
 }
 
-fn active(fields: &Fields) -> Result<Standing, Invalid> {
+fn active(fields: &Fields) -> Result<Standing, InvalidInput> {
     Ok(Standing::Active(
         control::setting(fields, "lease")?.unwrap_or(HOUR),
     ))
@@ -282,7 +282,7 @@ impl Store for Rise {
     fn set(&self, fields: &Fields) -> Outcome {
         if let Some(dialect) = fields.choice::<Dialect>("dialect")? {
             if fields.optional("device")?.is_some() {
-                return Err(Invalid::field(
+                return Err(InvalidInput::field(
                     "dialect",
                     "holds for the whole store, so it takes no `device`",
                 ));

@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::engine::{Row, Session, params};
-use super::{Result, Storage};
-use crate::model::{Answer, DeviceId, Named, QuestionId, StoredAnswer};
+use super::engine::{Connection, Row, params};
+use super::{Database, Result};
+use crate::model::{Answer, AnswerRecord, DeviceId, Named, QuestionHash};
 
-impl Storage {
+impl Database {
     pub async fn answer(
         &self,
         device: &DeviceId,
-        question: QuestionId,
-    ) -> Result<Option<StoredAnswer>> {
+        question: QuestionHash,
+    ) -> Result<Option<AnswerRecord>> {
         let sql = "SELECT * FROM answers WHERE device = $1 AND question = $2";
         let rows = self
             .read()
@@ -22,7 +22,7 @@ impl Storage {
     }
 
     /// A device's answers: those that have had a yes first, and then the latest.
-    pub async fn answers(&self, device: &DeviceId) -> Result<Vec<StoredAnswer>> {
+    pub async fn answers(&self, device: &DeviceId) -> Result<Vec<AnswerRecord>> {
         let sql = "SELECT * FROM answers WHERE device = $1 ORDER BY yes_until DESC, checked_at DESC LIMIT 100";
         let rows = self
             .read()
@@ -35,8 +35,8 @@ impl Storage {
     /// An answer replaces only one whose call began earlier, so writes may come in any order.
     pub(super) async fn put_answers(
         &self,
-        db: &mut Session,
-        mut answers: Vec<&StoredAnswer>,
+        db: &mut Connection,
+        mut answers: Vec<&AnswerRecord>,
     ) -> Result<()> {
         // One order of rows keeps replicas from deadlocking, and a statement may touch a row only once.
         answers.sort_by(|a, b| {
@@ -48,7 +48,7 @@ impl Storage {
         });
         let mut rows = Vec::with_capacity(answers.len());
         for same in answers.chunk_by(|a, b| a.question == b.question) {
-            let StoredAnswer {
+            let AnswerRecord {
                 question,
                 product,
                 device,
@@ -85,12 +85,12 @@ impl Storage {
         db.insert(head, rows, tail).await
     }
 
-    fn stored_answer(&self, row: &Row) -> Result<StoredAnswer> {
-        let question = QuestionId(row.hash("question")?);
+    fn stored_answer(&self, row: &Row) -> Result<AnswerRecord> {
+        let question = QuestionHash(row.hash("question")?);
         let details = row
             .get::<Option<&[u8]>>("sealed")?
             .map(|sealed| self.unseal(&question.0, sealed));
-        Ok(StoredAnswer {
+        Ok(AnswerRecord {
             question,
             product: row.get::<&str>("product")?.into(),
             device: DeviceId::canonical(row.get("device")?),

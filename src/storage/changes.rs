@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::engine::{Row, Session, damaged, params};
-use super::{Result, Storage};
-use crate::model::{Change, ChangeKind, DeviceId, DeviceTag, Named, Rule, Time};
+use super::engine::{Connection, Row, damaged, params};
+use super::{Database, Result};
+use crate::model::{Change, ChangeKind, DeviceHash, DeviceId, Named, OverrideRule, Time};
 
 /// What has changed since a replica last looked.
 pub enum Feed {
@@ -16,10 +16,10 @@ pub enum Feed {
 /// Every override and recent deactivation, which hold at least up to `last_change`.
 pub struct Snapshot {
     pub last_change: i64,
-    pub marks: Vec<(DeviceTag, ChangeKind)>,
+    pub marks: Vec<(DeviceHash, ChangeKind)>,
 }
 
-impl Storage {
+impl Database {
     pub async fn changes(&self, seen: i64) -> Result<Feed> {
         let sql = "SELECT * FROM changes WHERE id >= $1 ORDER BY id LIMIT 5000";
         let rows = self.read().await?.fetch(sql, params![seen]).await?;
@@ -48,7 +48,7 @@ impl Storage {
                 product: row.get("product")?,
                 rule: rule(&row)?,
             };
-            marks.push((self.vault.device(row.get("device")?), kind));
+            marks.push((self.vault.hash_device(row.get("device")?), kind));
         }
         let sql = "SELECT device, product, settled_at FROM activations
             WHERE state = 'done' AND operation = 'deactivation' AND settled_at > $1";
@@ -57,7 +57,7 @@ impl Storage {
                 product: row.get("product")?,
                 at: row.time("settled_at")?,
             };
-            marks.push((self.vault.device(row.get("device")?), kind));
+            marks.push((self.vault.hash_device(row.get("device")?), kind));
         }
         Ok(Snapshot { last_change, marks })
     }
@@ -66,7 +66,7 @@ impl Storage {
     /// it a transaction's first write, and transactions that announce cannot deadlock.
     pub(super) async fn announce(
         &self,
-        db: &mut Session,
+        db: &mut Connection,
         device: &DeviceId,
         kind: ChangeKind,
     ) -> Result<Change> {
@@ -76,7 +76,7 @@ impl Storage {
                 [],
             )
             .await?;
-        let device = self.vault.device(device.as_str());
+        let device = self.vault.hash_device(device.as_str());
         let (name, product, rule, at) = match &kind {
             ChangeKind::Overridden { product, rule } => {
                 ("overridden", Some(&**product), *rule, Time::now())
@@ -101,11 +101,14 @@ impl Storage {
 }
 
 /// When each device that was erased since `since` was erased.
-pub(super) async fn erasures(db: &mut Session, since: Time) -> Result<HashMap<DeviceTag, Time>> {
+pub(super) async fn erasures(
+    db: &mut Connection,
+    since: Time,
+) -> Result<HashMap<DeviceHash, Time>> {
     let sql = "SELECT device_hash, at FROM changes WHERE at >= $1 AND kind = 'erased' ORDER BY at";
     let rows = db.fetch(sql, params![since]).await?;
     rows.iter()
-        .map(|row| Ok((DeviceTag(row.hash("device_hash")?), row.time("at")?)))
+        .map(|row| Ok((DeviceHash(row.hash("device_hash")?), row.time("at")?)))
         .collect()
 }
 
@@ -125,14 +128,14 @@ fn change(row: &Row) -> Result<Change> {
     };
     Ok(Change {
         id: row.get("id")?,
-        device: DeviceTag(row.hash("device_hash")?),
+        device: DeviceHash(row.hash("device_hash")?),
         kind,
     })
 }
 
-fn rule(row: &Row) -> Result<Option<Rule>> {
+fn rule(row: &Row) -> Result<Option<OverrideRule>> {
     let until = row.optional_time("until")?;
     Ok(row
         .optional_named("effect")?
-        .map(|effect| Rule { effect, until }))
+        .map(|effect| OverrideRule { effect, until }))
 }

@@ -14,7 +14,7 @@ use sqlx::{
 };
 use tokio::time::{Instant, timeout_at};
 
-use super::{Result, StorageError};
+use super::{DatabaseError, Result};
 use crate::model::{Named, Time};
 
 /// How long one piece of work may wait, from asking for a connection to its commit.
@@ -59,7 +59,7 @@ impl Pools {
 
     pub fn postgres(url: &SecretString) -> Result<Self> {
         let options: PgConnectOptions = url.expose_secret().parse().map_err(|_| {
-            StorageError::Unusable(
+            DatabaseError::Unusable(
                 "database.url: has an option that is not valid, such as its `sslmode`".to_owned(),
             )
         })?;
@@ -73,22 +73,25 @@ impl Pools {
         matches!(self, Self::Postgres(_))
     }
 
-    pub async fn reader(&self) -> Result<Session> {
+    pub async fn reader(&self) -> Result<Connection> {
         match self {
             Self::Sqlite { readers, .. } => {
-                Session::open(async { readers.acquire().await.map(Link::Sqlite) }).await
+                Connection::open(async { readers.acquire().await.map(EngineConnection::Sqlite) })
+                    .await
             }
             Self::Postgres(_) => self.writer().await,
         }
     }
 
-    pub async fn writer(&self) -> Result<Session> {
+    pub async fn writer(&self) -> Result<Connection> {
         match self {
             Self::Sqlite { writer, .. } => {
-                Session::open(async { writer.acquire().await.map(Link::Sqlite) }).await
+                Connection::open(async { writer.acquire().await.map(EngineConnection::Sqlite) })
+                    .await
             }
             Self::Postgres(pool) => {
-                Session::open(async { pool.acquire().await.map(Link::Postgres) }).await
+                Connection::open(async { pool.acquire().await.map(EngineConnection::Postgres) })
+                    .await
             }
         }
     }
@@ -110,14 +113,14 @@ fn pool<Engine: sqlx::Database>(size: u32) -> PoolOptions<Engine> {
         .acquire_timeout(PATIENCE)
 }
 
-pub enum Link {
+pub enum EngineConnection {
     Sqlite(PoolConnection<Sqlite>),
     Postgres(PoolConnection<Postgres>),
 }
 
 /// A connection, for one piece of work under one deadline. Statements number their parameters `$1`.
-pub struct Session {
-    link: Option<Link>,
+pub struct Connection {
+    link: Option<EngineConnection>,
     deadline: Instant,
     in_statement: bool,
     in_transaction: bool,
@@ -129,20 +132,24 @@ macro_rules! run {
         $session.in_statement = true;
         let deadline = $session.deadline;
         let result = match $session.link()? {
-            Link::Sqlite(link) => timeout_at(deadline, bound($sql, $params).$method(&mut **link))
-                .await?
-                .map($sqlite),
-            Link::Postgres(link) => timeout_at(deadline, bound($sql, $params).$method(&mut **link))
-                .await?
-                .map($postgres),
+            EngineConnection::Sqlite(link) => {
+                timeout_at(deadline, bound($sql, $params).$method(&mut **link))
+                    .await?
+                    .map($sqlite)
+            }
+            EngineConnection::Postgres(link) => {
+                timeout_at(deadline, bound($sql, $params).$method(&mut **link))
+                    .await?
+                    .map($postgres)
+            }
         }?;
         $session.in_statement = false;
         Ok(result)
     }};
 }
 
-impl Session {
-    async fn open(acquire: impl Future<Output = sqlx::Result<Link>>) -> Result<Self> {
+impl Connection {
+    async fn open(acquire: impl Future<Output = sqlx::Result<EngineConnection>>) -> Result<Self> {
         let deadline = Instant::now() + PATIENCE;
         Ok(Self {
             link: Some(acquire.await?),
@@ -152,10 +159,10 @@ impl Session {
         })
     }
 
-    pub fn link(&mut self) -> Result<&mut Link> {
+    pub fn link(&mut self) -> Result<&mut EngineConnection> {
         self.link
             .as_mut()
-            .ok_or_else(|| StorageError::Unavailable("the connection is closed".to_owned()))
+            .ok_or_else(|| DatabaseError::Unavailable("the connection is closed".to_owned()))
     }
 
     /// Closes the connection when the session ends, along with any lock that it holds.
@@ -170,7 +177,7 @@ impl Session {
     }
 
     pub fn is_postgres(&self) -> bool {
-        matches!(self.link, Some(Link::Postgres(_)))
+        matches!(self.link, Some(EngineConnection::Postgres(_)))
     }
 
     pub async fn begin(mut self) -> Result<Self> {
@@ -179,10 +186,10 @@ impl Session {
         // A replica that is cut off in a transaction must not keep the others waiting on its locks.
         const BEGIN: &str = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = 1500; SET LOCAL statement_timeout = 2000";
         match self.link()? {
-            Link::Postgres(link) => {
+            EngineConnection::Postgres(link) => {
                 timeout_at(deadline, sqlx::raw_sql(BEGIN).execute(&mut **link)).await??;
             }
-            Link::Sqlite(_) => drop(self.execute("BEGIN IMMEDIATE", []).await?),
+            EngineConnection::Sqlite(_) => drop(self.execute("BEGIN IMMEDIATE", []).await?),
         }
         Ok(self)
     }
@@ -274,15 +281,15 @@ impl Session {
 
 /// A connection that was left in the middle of something is closed, which rolls it back. Handing
 /// it to the pool would have it wait there for a server that may be gone.
-impl Drop for Session {
+impl Drop for Connection {
     fn drop(&mut self) {
         match self
             .link
             .take()
             .filter(|_| self.in_statement || self.in_transaction)
         {
-            Some(Link::Sqlite(link)) => drop(link.detach()),
-            Some(Link::Postgres(link)) => drop(link.detach()),
+            Some(EngineConnection::Sqlite(link)) => drop(link.detach()),
+            Some(EngineConnection::Postgres(link)) => drop(link.detach()),
             None => {}
         }
     }
@@ -395,13 +402,13 @@ impl Row {
     }
 }
 
-pub fn damaged(column: &str) -> StorageError {
-    StorageError::Unusable(format!(
+pub fn damaged(column: &str) -> DatabaseError {
+    DatabaseError::Unusable(format!(
         "the column `{column}` holds a value that this release does not know"
     ))
 }
 
-impl From<sqlx::Error> for StorageError {
+impl From<sqlx::Error> for DatabaseError {
     fn from(error: sqlx::Error) -> Self {
         match &error {
             sqlx::Error::PoolTimedOut => Self::Unavailable("no connection within 2 s".to_owned()),
@@ -419,7 +426,7 @@ impl From<sqlx::Error> for StorageError {
     }
 }
 
-impl From<tokio::time::error::Elapsed> for StorageError {
+impl From<tokio::time::error::Elapsed> for DatabaseError {
     fn from(_: tokio::time::error::Elapsed) -> Self {
         Self::Unavailable("it did not answer in time".to_owned())
     }

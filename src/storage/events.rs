@@ -1,13 +1,13 @@
 //! History: single events, and hourly tallies for the console's chart.
 
-use super::engine::{Row, Session, params};
-use super::listing::Listing;
-use super::{Filter, Page, Result, Storage};
+use super::engine::{Connection, Row, params};
+use super::listing::PageQuery;
+use super::{Database, Filter, Page, Result};
 use crate::model::{DeviceId, Event, Named, Outcome, PastEvent, RequestId, Tally, Time};
 
-impl Storage {
+impl Database {
     pub async fn events(&self, filter: &Filter, before: Option<i64>) -> Result<Page<PastEvent>> {
-        let mut listing = Listing::new("events", filter, before);
+        let mut listing = PageQuery::new("events", filter, before);
         if !filter.devices.is_empty() {
             listing.require(self.every_stretch());
         }
@@ -78,7 +78,7 @@ impl Storage {
     }
 }
 
-pub(super) async fn put_events(db: &mut Session, events: Vec<&Event>) -> Result<()> {
+pub(super) async fn put_events(db: &mut Connection, events: Vec<&Event>) -> Result<()> {
     let mut rows = Vec::with_capacity(events.len());
     for event in events {
         rows.push(params![

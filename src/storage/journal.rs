@@ -9,15 +9,15 @@ use super::changes::erasures;
 use super::engine::params;
 use super::events::put_events;
 use super::overrides::ERASURE_LOCK;
-use super::{Result, Storage};
-use crate::model::{DeviceId, Event, StoredAnswer, Time};
+use super::{Database, Result};
+use crate::model::{AnswerRecord, DeviceId, Event, Time};
 use crate::telemetry::Metrics;
 
 const CAPACITY: usize = 100_000;
 /// Of each kind, in one transaction.
 const BATCH: usize = 4096;
 
-pub struct Journal {
+pub struct WriteQueue {
     queues: Mutex<Queues>,
     /// Keeps batches in order.
     writing: tokio::sync::Mutex<()>,
@@ -29,8 +29,8 @@ pub struct Journal {
 struct Queues {
     events: VecDeque<Event>,
     /// Noes to questions that never had a yes here. Made-up ids produce any number of them.
-    plain_noes: VecDeque<StoredAnswer>,
-    answers: VecDeque<StoredAnswer>,
+    plain_noes: VecDeque<AnswerRecord>,
+    answers: VecDeque<AnswerRecord>,
 }
 
 impl Queues {
@@ -39,7 +39,7 @@ impl Queues {
     }
 }
 
-impl Journal {
+impl WriteQueue {
     pub fn new(metrics: Arc<Metrics>) -> Self {
         Self {
             queues: Mutex::default(),
@@ -48,7 +48,7 @@ impl Journal {
         }
     }
 
-    pub fn push(&self, answer: Option<StoredAnswer>, event: Event) {
+    pub fn push(&self, answer: Option<AnswerRecord>, event: Event) {
         let mut queues = self.queues.lock();
         queues.events.push_back(event);
         match answer {
@@ -76,7 +76,7 @@ impl Journal {
     }
 
     /// Writes one batch, and says whether a full one is still waiting. On failure it is kept.
-    pub async fn flush(&self, storage: &Storage) -> Result<bool> {
+    pub async fn flush(&self, storage: &Database) -> Result<bool> {
         let _writing = self.writing.lock().await;
         let mut batch = self.take();
         let Queues {
@@ -118,7 +118,7 @@ impl Journal {
 
 /// Rows on their way to the database. They return to the queue if the write fails or is cancelled.
 struct Batch<'a> {
-    journal: &'a Journal,
+    journal: &'a WriteQueue,
     rows: Queues,
 }
 
@@ -134,11 +134,11 @@ impl Drop for Batch<'_> {
     }
 }
 
-impl Storage {
+impl Database {
     /// Writes answers and events, but none from before their device's erasure on any replica.
     pub async fn record(
         &self,
-        mut answers: Vec<&StoredAnswer>,
+        mut answers: Vec<&AnswerRecord>,
         mut events: Vec<&Event>,
     ) -> Result<()> {
         let times = answers.iter().map(|stored| stored.answer.checked_at);
@@ -155,8 +155,9 @@ impl Storage {
         }
         let erased = erasures(&mut db, oldest).await?;
         if !erased.is_empty() {
-            let survives =
-                |device: &DeviceId, at| erased.get(&self.vault.device(device.as_str())) < Some(&at);
+            let survives = |device: &DeviceId, at| {
+                erased.get(&self.vault.hash_device(device.as_str())) < Some(&at)
+            };
             answers.retain(|stored| survives(&stored.device, stored.answer.checked_at));
             events.retain(|event| {
                 event
@@ -174,12 +175,12 @@ impl Storage {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{Answer, Caller, EventKind, QuestionId, RequestId, Status};
+    use crate::model::{Answer, Caller, EventKind, QuestionHash, RequestId, Status};
 
     #[test]
     fn a_full_queue_drops_events_then_plain_noes_and_counts_both() {
         let metrics = Arc::new(Metrics::new().unwrap());
-        let journal = Journal::new(metrics.clone());
+        let journal = WriteQueue::new(metrics.clone());
         let now = Time::now();
         let event = Event::admin(
             EventKind::Check,
@@ -190,8 +191,8 @@ mod tests {
                 request: RequestId(0),
             },
         );
-        let no = StoredAnswer {
-            question: QuestionId([0; 16]),
+        let no = AnswerRecord {
+            question: QuestionHash([0; 16]),
             product: "p".into(),
             device: DeviceId::canonical("d"),
             qualifier: None,
@@ -205,7 +206,7 @@ mod tests {
             yes_until: Time::default(),
         };
         journal.push(
-            Some(StoredAnswer {
+            Some(AnswerRecord {
                 yes_until: now,
                 ..no.clone()
             }),

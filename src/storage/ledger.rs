@@ -2,17 +2,17 @@
 
 use uuid::Uuid;
 
-use super::engine::{Row, Session, damaged, params};
+use super::engine::{Connection, Row, damaged, params};
 use super::events::put_events;
-use super::listing::Listing;
-use super::{Filter, Page, Result, Storage};
+use super::listing::PageQuery;
+use super::{Database, Filter, Page, Result};
 use crate::model::{
-    Change, ChangeKind, CodeHash, DeviceId, Entry, EntryState, Event, Named, Operation, Time,
+    Change, ChangeKind, CodeHash, DeviceId, EntryState, Event, LedgerEntry, Named, Operation, Time,
 };
 
-impl Storage {
+impl Database {
     /// The entries that bear on a new request, oldest first. The last one is always among them.
-    pub async fn history(&self, product: &str, device: &DeviceId) -> Result<Vec<Entry>> {
+    pub async fn history(&self, product: &str, device: &DeviceId) -> Result<Vec<LedgerEntry>> {
         let sql = "SELECT * FROM activations WHERE device = $1 AND product = $2 AND (
                 state = 'pending' OR flagged = 1 OR (state = 'done' AND ended_at IS NULL)
                 OR position = (SELECT max(position) FROM activations WHERE device = $1 AND product = $2)
@@ -25,8 +25,12 @@ impl Storage {
         rows.iter().map(|row| self.entry(row)).collect()
     }
 
-    pub async fn entries(&self, filter: &Filter, before: Option<Uuid>) -> Result<Page<Entry>> {
-        let mut listing = Listing::new("activations", filter, before.map(|id| id.to_string()));
+    pub async fn entries(
+        &self,
+        filter: &Filter,
+        before: Option<Uuid>,
+    ) -> Result<Page<LedgerEntry>> {
+        let mut listing = PageQuery::new("activations", filter, before.map(|id| id.to_string()));
         if filter.flagged {
             listing.require("flagged = 1");
         }
@@ -39,7 +43,7 @@ impl Storage {
     }
 
     /// Records a call before it is sent. `false` if another request has taken the entry's position.
-    pub async fn intend(&self, entry: &Entry) -> Result<bool> {
+    pub async fn intend(&self, entry: &LedgerEntry) -> Result<bool> {
         let sql = "INSERT INTO activations (id, at, product, device, position, operation, state, code_hash,
                 license_number, flagged, lease_until, valid_until, sealed)
             VALUES ($1, $2, $3, $4, $5, $6, 'pending', $7, $8, 0, $9, 0, $10) ON CONFLICT DO NOTHING";
@@ -52,7 +56,7 @@ impl Storage {
             entry.operation.name(),
             entry.code.map(|code| code.0),
             entry.license_number.as_deref(),
-            entry.lease_until,
+            entry.heartbeat_until,
             self.seal(entry.id.as_bytes(), &entry.payload)?,
         ];
         let mut db = self.write().await?;
@@ -88,7 +92,12 @@ impl Storage {
     }
 
     /// Records a call's result, and all that follows from it. Doing so twice is harmless.
-    pub async fn settle(&self, entry: &Entry, at: Time, event: &Event) -> Result<Option<Change>> {
+    pub async fn settle(
+        &self,
+        entry: &LedgerEntry,
+        at: Time,
+        event: &Event,
+    ) -> Result<Option<Change>> {
         let mut db = self.write().await?;
         let kind = match (entry.state, entry.operation) {
             (EntryState::Done, Operation::Deactivation) => Some(ChangeKind::Deactivated {
@@ -125,7 +134,7 @@ impl Storage {
     }
 
     /// Clears a flag. `None` if there is no such entry.
-    pub async fn dismiss(&self, id: Uuid, mut event: Event) -> Result<Option<Entry>> {
+    pub async fn dismiss(&self, id: Uuid, mut event: Event) -> Result<Option<LedgerEntry>> {
         let mut db = self.write().await?;
         let sql = "UPDATE activations SET flagged = 0 WHERE id = $1 RETURNING *";
         let rows = db.fetch(sql, params![id.to_string()]).await?;
@@ -138,9 +147,9 @@ impl Storage {
         db.commit().await.map(|()| entry)
     }
 
-    fn entry(&self, row: &Row) -> Result<Entry> {
+    fn entry(&self, row: &Row) -> Result<LedgerEntry> {
         let id = Uuid::try_parse(row.get("id")?).map_err(|_| damaged("id"))?;
-        Ok(Entry {
+        Ok(LedgerEntry {
             id,
             at: row.time("at")?,
             product: row.get::<&str>("product")?.into(),
@@ -153,7 +162,7 @@ impl Storage {
             new_code: row.optional_hash("new_code_hash")?.map(CodeHash),
             license_number: row.get("license_number")?,
             flagged: row.get::<i64>("flagged")? == 1,
-            lease_until: row.time("lease_until")?,
+            heartbeat_until: row.time("lease_until")?,
             valid_until: row.time("valid_until")?,
             ended_at: row.optional_time("ended_at")?,
             payload: self.unseal(id.as_bytes(), row.get("sealed")?)?,
@@ -162,7 +171,7 @@ impl Storage {
 }
 
 /// Ends what a successful call has made void.
-async fn supersede(db: &mut Session, entry: &Entry, at: Time) -> Result<()> {
+async fn supersede(db: &mut Connection, entry: &LedgerEntry, at: Time) -> Result<()> {
     const EARLIER: &str = "device = $1 AND product = $2 AND position < $3";
     let (device, product, code) = (
         entry.device.as_str(),

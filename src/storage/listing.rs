@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::engine::{Param, Row};
-use super::{Result, Storage};
+use super::{Database, Result};
 use crate::model::{DeviceId, Outcome};
 
 #[derive(Clone, Default)]
@@ -38,14 +38,14 @@ impl<T> Page<T> {
 }
 
 /// A query over one table that has `id`, `product` and `device`.
-pub(super) struct Listing<'a> {
+pub(super) struct PageQuery<'a> {
     table: &'static str,
     limit: usize,
     conditions: Vec<String>,
     params: Vec<Param<'a>>,
 }
 
-impl<'a> Listing<'a> {
+impl<'a> PageQuery<'a> {
     pub fn new(
         table: &'static str,
         filter: &'a Filter,
@@ -96,7 +96,7 @@ impl<'a> Listing<'a> {
     /// `read` gives an item and its cursor.
     pub async fn page<T>(
         mut self,
-        storage: &Storage,
+        storage: &Database,
         read: impl Fn(&Row) -> Result<(T, String)>,
     ) -> Result<Page<T>> {
         let limit = self.bind(self.limit as i64 + 1);

@@ -21,15 +21,15 @@ use serde::de::DeserializeOwned;
 
 pub use changes::Feed;
 pub use engine::PATIENCE;
-pub use journal::Journal;
+pub use journal::WriteQueue;
 pub use listing::{Filter, Page};
 pub use prune::Retention;
 
-use self::engine::{Pools, Session};
-use crate::config::Database;
+use self::engine::{Connection, Pools};
+use crate::config::DatabaseSettings;
 use crate::keys::Vault;
 
-pub struct Storage {
+pub struct Database {
     pools: Pools,
     vault: Arc<Vault>,
     /// Set once the schema and the storage key are known to be right.
@@ -37,7 +37,7 @@ pub struct Storage {
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum StorageError {
+pub enum DatabaseError {
     /// Trying again may help.
     #[error("the database is unavailable: {0}")]
     Unavailable(String),
@@ -46,11 +46,11 @@ pub enum StorageError {
     Unusable(String),
 }
 
-type Result<T> = std::result::Result<T, StorageError>;
+type Result<T> = std::result::Result<T, DatabaseError>;
 
-impl Storage {
+impl Database {
     /// Connects to nothing yet; [`Self::prepare`] does.
-    pub fn new(database: &Database, data_dir: &Path, vault: Arc<Vault>) -> Result<Self> {
+    pub fn new(database: &DatabaseSettings, data_dir: &Path, vault: Arc<Vault>) -> Result<Self> {
         let pools = match &database.url {
             Some(url) => Pools::postgres(url)?,
             None => Pools::sqlite(&Self::sqlite_path(data_dir)),
@@ -75,20 +75,20 @@ impl Storage {
         self.pools.close().await;
     }
 
-    async fn read(&self) -> Result<Session> {
+    async fn read(&self) -> Result<Connection> {
         self.require_prepared()?;
         self.pools.reader().await
     }
 
     /// Begins a transaction, which is rolled back unless it is committed.
-    async fn write(&self) -> Result<Session> {
+    async fn write(&self) -> Result<Connection> {
         self.require_prepared()?;
         self.pools.writer().await?.begin().await
     }
 
     fn require_prepared(&self) -> Result<()> {
         let unprepared =
-            || StorageError::Unavailable("it has not been reached since start-up".to_owned());
+            || DatabaseError::Unavailable("it has not been reached since start-up".to_owned());
         self.prepared
             .load(Ordering::Acquire)
             .then_some(())
@@ -99,7 +99,7 @@ impl Storage {
         let sealed = serde_json::to_vec(value)
             .ok()
             .and_then(|plain| self.vault.seal(row, plain));
-        sealed.ok_or_else(|| StorageError::Unusable("a value could not be sealed".to_owned()))
+        sealed.ok_or_else(|| DatabaseError::Unusable("a value could not be sealed".to_owned()))
     }
 
     fn unseal<T: DeserializeOwned>(&self, row: &[u8], sealed: &[u8]) -> Result<T> {
@@ -108,7 +108,7 @@ impl Storage {
             .open(row, sealed)
             .and_then(|plain| serde_json::from_slice(plain.expose_secret()).ok());
         value.ok_or_else(|| {
-            StorageError::Unusable("a sealed value is damaged, or has another key".to_owned())
+            DatabaseError::Unusable("a sealed value is damaged, or has another key".to_owned())
         })
     }
 }

@@ -2,14 +2,14 @@
 
 use super::engine::{Row, params};
 use super::events::put_events;
-use super::listing::Listing;
-use super::{Filter, Page, Result, Storage};
+use super::listing::PageQuery;
+use super::{Database, Filter, Page, Result};
 use crate::model::{Change, ChangeKind, DeviceId, Event, Named, Override};
 
 /// PostgreSQL's advisory lock that keeps an erasure apart from batches that may name the device.
 pub(super) const ERASURE_LOCK: i64 = 0x7665_6e64_6f72;
 
-impl Storage {
+impl Database {
     pub async fn overrides(&self, filter: &Filter, before: Option<i64>) -> Result<Page<Override>> {
         let read = |row: &Row| {
             let item = Override {
@@ -22,7 +22,7 @@ impl Storage {
             };
             Ok((item, row.get::<i64>("id")?.to_string()))
         };
-        Listing::new("overrides", filter, before)
+        PageQuery::new("overrides", filter, before)
             .page(self, read)
             .await
     }

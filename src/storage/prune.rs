@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::engine::{Params, params};
-use super::{Result, Storage};
+use super::{Database, Result};
 use crate::model::Time;
 
 const BATCH: i64 = 2000;
@@ -17,7 +17,7 @@ pub struct Retention {
     pub longest_yes: Duration,
 }
 
-impl Storage {
+impl Database {
     /// Deletes one batch of each kind of row, and says whether more is waiting.
     pub async fn prune(&self, retention: Retention, now: Time) -> Result<bool> {
         let mut db = self.read().await?;

@@ -6,8 +6,8 @@ use std::time::Duration;
 use sqlx::SqlSafeStr;
 use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
 
-use super::engine::{Link, Session, params};
-use super::{Result, Storage, StorageError};
+use super::engine::{Connection, EngineConnection, params};
+use super::{Database, DatabaseError, Result};
 
 /// Each migration's name and its text for SQLite and for PostgreSQL. A released one never changes.
 const MIGRATIONS: &[(&str, &str, &str)] = &[(
@@ -18,7 +18,7 @@ const MIGRATIONS: &[(&str, &str, &str)] = &[(
 
 const LONGEST_MIGRATION: Duration = Duration::from_secs(600);
 
-impl Storage {
+impl Database {
     /// Brings the schema up to date, unless that is done. Replicas may do so at the same moment.
     pub async fn prepare(&self) -> Result<()> {
         if self.prepared.load(Ordering::Acquire) {
@@ -53,7 +53,7 @@ impl Storage {
         self.require_own_key(&mut db).await.map(|()| true)
     }
 
-    async fn require_own_key(&self, db: &mut Session) -> Result<()> {
+    async fn require_own_key(&self, db: &mut Connection) -> Result<()> {
         let ours = self.vault.key_id();
         match db
             .fetch(
@@ -64,7 +64,7 @@ impl Storage {
             .first()
         {
             None => Ok(()),
-            Some(row) => Err(StorageError::Unusable(format!(
+            Some(row) => Err(DatabaseError::Unusable(format!(
                 "keys.storage_key: this is key {ours}, and the database was sealed with key {}; give that key",
                 row.get::<&str>("storage_key_id")?
             ))),
@@ -72,7 +72,7 @@ impl Storage {
     }
 }
 
-async fn migrate(mut db: Session) -> Result<()> {
+async fn migrate(mut db: Connection) -> Result<()> {
     db.single_use();
     let postgres = db.is_postgres();
     let migrations = (1..)
@@ -89,19 +89,19 @@ async fn migrate(mut db: Session) -> Result<()> {
         });
     let migrator = Migrator::with_migrations(migrations.collect());
     let result = match db.link()? {
-        Link::Sqlite(link) => migrator.run_direct(None, &mut **link, false).await,
-        Link::Postgres(link) => migrator.run_direct(None, &mut **link, false).await,
+        EngineConnection::Sqlite(link) => migrator.run_direct(None, &mut **link, false).await,
+        EngineConnection::Postgres(link) => migrator.run_direct(None, &mut **link, false).await,
     };
     result.map_err(|error| match error {
         MigrateError::Execute(error)
         | MigrateError::ExecuteMigration(error @ sqlx::Error::Io(_), _) => error.into(),
         MigrateError::VersionMissing(version) => newer(version),
-        other => StorageError::Unusable(format!("the database cannot be migrated: {other}")),
+        other => DatabaseError::Unusable(format!("the database cannot be migrated: {other}")),
     })
 }
 
-fn newer(version: i64) -> StorageError {
-    StorageError::Unusable(format!(
+fn newer(version: i64) -> DatabaseError {
+    DatabaseError::Unusable(format!(
         "the database comes from a newer release of vendorgate (schema {version}, and this release knows up to {}); \
          run that release, or restore a backup from before the upgrade",
         MIGRATIONS.len()

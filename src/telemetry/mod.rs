@@ -14,14 +14,14 @@ use tracing_subscriber::{Layer, fmt};
 
 pub use metrics::{Metrics, StoreMetrics};
 
-use crate::config::{LogFormat, Logging};
+use crate::config::{LogFormat, LogSettings};
 use crate::rate::{Bucket, Rate};
 
 /// The target of the steps that `check --explain` shows. They are debug lines in any other command.
 pub const EXPLAIN: &str = "vendorgate::explain";
 
 /// Sends logs to standard error.
-pub fn init(logging: Logging) {
+pub fn init(logging: LogSettings) {
     let from_environment = std::env::var("RUST_LOG")
         .ok()
         .filter(|filter| !filter.is_empty());

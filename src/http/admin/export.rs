@@ -8,7 +8,7 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 
-use crate::licensing::{EventQuery, Licensing, Refusal};
+use crate::licensing::{ApiError, EventQuery, Licensing};
 use crate::model::{Fields, Named, PastEvent};
 
 const HEADER: &str = "at,kind,outcome,product,device,status,reason,request_id\r\n";
@@ -19,7 +19,7 @@ const PAGE: u64 = 1000;
 pub async fn events_csv(
     licensing: Arc<Licensing>,
     fields: &Fields<'_>,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     let query = licensing.event_query(fields)?;
     let left = fields
         .optional("limit")?
@@ -52,7 +52,7 @@ struct Export {
 }
 
 impl Export {
-    async fn page(mut self) -> Result<(Vec<u8>, Option<Self>), Refusal> {
+    async fn page(mut self) -> Result<(Vec<u8>, Option<Self>), ApiError> {
         self.query.filter.limit = self.left.min(PAGE) as u32;
         let page = self.licensing.events(&self.query).await?;
         self.left -= page.items.len() as u64;

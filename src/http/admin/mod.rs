@@ -22,18 +22,18 @@ pub use token::AdminToken;
 use super::input::{Input, Segments, bearer};
 use super::openapi::requests::{Filters, NewOverride, OperatorDeactivation};
 use super::{App, openapi};
-use crate::licensing::{Code, Dossier, LedgerItem, Page, Refusal, Verdict, VerdictBody};
+use crate::licensing::{ApiError, DeviceReport, ErrorCode, LedgerItem, Page, Verdict, VerdictBody};
 use crate::model::{Caller, Outcome, Override, PastEvent};
 
 type Shared = State<Arc<App>>;
-type Reply<T> = Result<Json<T>, Refusal>;
-type Done = Result<StatusCode, Refusal>;
+type Reply<T> = Result<Json<T>, ApiError>;
+type Done = Result<StatusCode, ApiError>;
 
 pub fn metrics() -> Router<Arc<App>> {
     let render = async |State(app): Shared| {
         let text = app.licensing.render_metrics();
         let text = text.map_err(|error| {
-            Refusal::new(Code::Overloaded, "the metrics cannot be written").because(error)
+            ApiError::new(ErrorCode::Overloaded, "the metrics cannot be written").because(error)
         });
         text.map(|text| ([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
     };
@@ -70,7 +70,7 @@ async fn require_token(
     caller: Caller,
     request: Request,
     next: Next,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ApiError> {
     token.admit(bearer(request.headers()), caller.address)?;
     Ok(([(CACHE_CONTROL, "no-store")], next.run(request).await).into_response())
 }
@@ -138,7 +138,7 @@ async fn dismiss(
 /// Deactivate a device, with no proof
 #[utoipa::path(post, path = "/admin/v1/deactivate", tag = "activations", request_body = OperatorDeactivation,
     responses((status = 200, description = "`deactivated` with `details.activation_code`, or the store's refusal", body = VerdictBody)))]
-async fn deactivate(State(app): Shared, input: Input) -> Result<Verdict, Refusal> {
+async fn deactivate(State(app): Shared, input: Input) -> Result<Verdict, ApiError> {
     app.licensing
         .deactivate_as_operator(&input.fields()?, input.caller)
         .await
@@ -161,14 +161,14 @@ async fn events(State(app): Shared, input: Input) -> Reply<Page<PastEvent>> {
 #[utoipa::path(get, path = "/admin/v1/events.csv", tag = "events",
     params(Filters, ("outcome" = Option<Outcome>, Query, nullable = false)),
     responses((status = 200, description = "Newest first", body = String, content_type = "text/csv")))]
-async fn export_events(State(app): Shared, input: Input) -> Result<Response, Refusal> {
+async fn export_events(State(app): Shared, input: Input) -> Result<Response, ApiError> {
     events_csv(app.licensing.clone(), &input.fields()?).await
 }
 
 /// All that is known of a device
 #[utoipa::path(get, path = "/admin/v1/devices/{device}", tag = "devices", params(("device" = String, Path, example = "ABCD1234")),
-    responses((status = 200, description = "Its lists are empty for a device never seen", body = Dossier)))]
-async fn device(State(app): Shared, Segments(device): Segments<String>) -> Reply<Dossier> {
+    responses((status = 200, description = "Its lists are empty for a device never seen", body = DeviceReport)))]
+async fn device(State(app): Shared, Segments(device): Segments<String>) -> Reply<DeviceReport> {
     app.licensing.dossier(&device).await.map(Json)
 }
 

@@ -5,7 +5,7 @@ use secrecy::{ExposeSecret, SecretBox, SecretString};
 use subtle::ConstantTimeEq;
 
 use crate::keys::Vault;
-use crate::licensing::{Code, Refusal};
+use crate::licensing::{ApiError, ErrorCode};
 use crate::rate::{ClientLimit, Rate};
 
 const WRONG_GUESSES: Rate = Rate {
@@ -34,12 +34,12 @@ impl AdminToken {
     }
 
     /// An address that has used up its guesses is refused unheard, or the limit would stop nobody.
-    pub fn admit(&self, presented: Option<&str>, from: IpAddr) -> Result<(), Refusal> {
-        let refused = |detail: &'static str| Refusal::new(Code::InvalidToken, detail);
+    pub fn admit(&self, presented: Option<&str>, from: IpAddr) -> Result<(), ApiError> {
+        let refused = |detail: &'static str| ApiError::new(ErrorCode::InvalidToken, detail);
         let presented =
             presented.ok_or_else(|| refused("send `Authorization: Bearer <admin.token>`"))?;
         self.guesses.take(from).map_err(|wait| {
-            Refusal::rate_limited("too many wrong tokens have come from this address", wait)
+            ApiError::rate_limited("too many wrong tokens have come from this address", wait)
         })?;
         if !bool::from(digest(presented).ct_eq(self.digest.expose_secret())) {
             return Err(refused("the admin token is wrong"));

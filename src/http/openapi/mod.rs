@@ -16,7 +16,7 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::App;
 use super::problem::{PROBLEM_JSON, Problem};
-use crate::licensing::Code;
+use crate::licensing::ErrorCode;
 
 /// Adds `/openapi.json` and `/docs` to the device routes.
 pub fn with_docs(routes: OpenApiRouter<Arc<App>>) -> Router<Arc<App>> {
@@ -46,7 +46,7 @@ pub fn document(
 ) -> (Router<Arc<App>>, OpenApi) {
     let shared = ComponentsBuilder::new()
         .schema(Problem::name(), Problem::schema())
-        .schema_from::<Code>();
+        .schema_from::<ErrorCode>();
     let components = tokens.iter().fold(shared, |components, (name, what)| {
         let scheme = HttpBuilder::new()
             .scheme(HttpAuthScheme::Bearer)
@@ -98,13 +98,13 @@ const PROBLEMS: [ProblemExample; 2] = [
     ProblemExample {
         statuses: "4XX",
         meaning: "The request is refused. This is not a no",
-        code: Code::InvalidRequest,
+        code: ErrorCode::InvalidRequest,
         detail: "`device` is required",
     },
     ProblemExample {
         statuses: "5XX",
         meaning: "No verdict now; try again later",
-        code: Code::UpstreamUnavailable,
+        code: ErrorCode::UpstreamUnavailable,
         detail: "the store cannot be reached",
     },
 ];
@@ -112,7 +112,7 @@ const PROBLEMS: [ProblemExample; 2] = [
 struct ProblemExample {
     statuses: &'static str,
     meaning: &'static str,
-    code: Code,
+    code: ErrorCode,
     detail: &'static str,
 }
 

@@ -13,10 +13,12 @@ use tokio::sync::watch;
 
 use self::guesses::Guesses;
 use self::order::Order;
-use super::cache::Landing;
+use super::cache::CallResult;
 use super::verdict::{Source, nonce};
-use super::{Code, Licensing, Refusal, Verdict};
-use crate::model::{Caller, Fields, Invalid, Named, Operation, Private, QuestionId, Status};
+use super::{ApiError, ErrorCode, Licensing, Verdict};
+use crate::model::{
+    Caller, CustomerSecret, Fields, InvalidInput, Named, Operation, QuestionHash, Status,
+};
 use crate::rate::Rate;
 
 const LONGEST_CODE: usize = 256;
@@ -24,14 +26,14 @@ const LONGEST_CODE: usize = 256;
 pub struct Ledger {
     guesses: Guesses,
     /// Identical requests from one address share one task. Others meet in the database.
-    under_way: Mutex<HashMap<QuestionId, watch::Receiver<Progress>>>,
+    under_way: Mutex<HashMap<QuestionHash, watch::Receiver<Progress>>>,
 }
 
 #[derive(Clone)]
 enum Progress {
     Preparing,
     Sent,
-    Landed(Landing),
+    Landed(CallResult),
 }
 
 impl Ledger {
@@ -48,10 +50,10 @@ impl Licensing {
         self: &Arc<Self>,
         fields: &Fields<'_>,
         caller: Caller,
-    ) -> Result<Verdict, Refusal> {
+    ) -> Result<Verdict, ApiError> {
         let order = self.order(Operation::Activation, fields, caller)?;
         let code = fields.private("activation_code", LONGEST_CODE)?;
-        let code = code.ok_or_else(|| Invalid::field("activation_code", "is required"))?;
+        let code = code.ok_or_else(|| InvalidInput::field("activation_code", "is required"))?;
         self.submit(
             Order {
                 code: Some(code),
@@ -66,7 +68,7 @@ impl Licensing {
         self: &Arc<Self>,
         fields: &Fields<'_>,
         caller: Caller,
-    ) -> Result<Verdict, Refusal> {
+    ) -> Result<Verdict, ApiError> {
         let order = self.order(Operation::Deactivation, fields, caller)?;
         // No activation has an empty code, so a missing proof is refused and counted as a wrong one is.
         let proof = fields
@@ -87,7 +89,7 @@ impl Licensing {
         self: &Arc<Self>,
         fields: &Fields<'_>,
         caller: Caller,
-    ) -> Result<Verdict, Refusal> {
+    ) -> Result<Verdict, ApiError> {
         self.submit(
             self.order(Operation::Deactivation, fields, caller)?,
             nonce(fields)?,
@@ -100,12 +102,12 @@ impl Licensing {
         operation: Operation,
         fields: &Fields,
         caller: Caller,
-    ) -> Result<Order, Refusal> {
+    ) -> Result<Order, ApiError> {
         let product = self.catalog.product(fields.required("product")?)?.clone();
         let listing = &product.offer.listing;
         let activations = listing
             .activations()
-            .ok_or_else(|| Refusal::unsupported(operation.name()))?;
+            .ok_or_else(|| ApiError::unsupported(operation.name()))?;
         let question = match operation {
             Operation::Activation => activations.applicant(fields)?,
             Operation::Deactivation => listing.question(fields)?,
@@ -125,7 +127,7 @@ impl Licensing {
         self: &Arc<Self>,
         order: Order,
         nonce: Option<&str>,
-    ) -> Result<Verdict, Refusal> {
+    ) -> Result<Verdict, ApiError> {
         let subject = self.subject(&order.product, &order.question.device, nonce)?;
         if let Some(block) = subject
             .mark
@@ -149,7 +151,7 @@ impl Licensing {
         };
         let (answer, source) = landing?;
         let is_replay = !leads && matches!(answer.status, Status::Active | Status::Deactivated);
-        let q = self.vault.question(&[
+        let q = self.vault.hash_question(&[
             order.operation.name(),
             &order.product.name,
             subject.device.as_str(),
@@ -163,7 +165,7 @@ impl Licensing {
     }
 
     fn start_or_join(self: &Arc<Self>, order: &Order) -> (watch::Receiver<Progress>, bool) {
-        let key = self.vault.question(&[
+        let key = self.vault.hash_question(&[
             order.operation.name(),
             &order.product.name,
             order.question.device.as_str(),
@@ -173,7 +175,7 @@ impl Licensing {
             } else {
                 "operator"
             },
-            order.code.as_ref().map_or("", Private::expose),
+            order.code.as_ref().map_or("", CustomerSecret::expose),
             &order.caller.address.to_string(),
         ]);
         let mut under_way = self.ledger.under_way.lock();
@@ -195,7 +197,7 @@ impl Licensing {
     }
 }
 
-fn outcome_unknown() -> Refusal {
+fn outcome_unknown() -> ApiError {
     let detail = "the store may or may not have done it; repeat the same request later, or contact the vendor";
-    Refusal::new(Code::OutcomeUnknown, detail)
+    ApiError::new(ErrorCode::OutcomeUnknown, detail)
 }

@@ -10,15 +10,16 @@ use uuid::Uuid;
 
 use super::rules::{Request, Step};
 use super::{Progress, outcome_unknown};
-use crate::licensing::cache::Landing;
-use crate::licensing::policy::Latest;
+use crate::licensing::cache::CallResult;
+use crate::licensing::policy::LatestAnswer;
 use crate::licensing::verdict::Source;
-use crate::licensing::{Code, Licensing, Product, Refusal};
+use crate::licensing::{ApiError, ErrorCode, Licensing, Product};
 use crate::model::{
-    Answer, Caller, Details, Entry, EntryState, Event, EventKind, Named, Operation, Outcome,
-    Payload, Private, Status, Time,
+    Answer, Caller, CustomerSecret, Details, EntryState, Event, EventKind, LedgerEntry, Named,
+    Operation, Outcome, SealedFields, Status, Time,
 };
-use crate::providers::{Priority, Question, StoreError, Verified};
+use crate::outbound::StoreError;
+use crate::providers::{Priority, Question, Verified};
 
 /// A pending entry that has not been renewed for this long has lost its replica.
 const LEASE: Duration = Duration::from_secs(4);
@@ -30,7 +31,7 @@ pub struct Order {
     pub operation: Operation,
     pub question: Question,
     /// The code to activate, or the proof. `None` for the operator.
-    pub code: Option<Private>,
+    pub code: Option<CustomerSecret>,
     pub caller: Caller,
     /// When the device stops waiting.
     pub deadline: Instant,
@@ -41,12 +42,12 @@ impl Licensing {
         &self,
         order: &Order,
         report: &watch::Sender<Progress>,
-    ) -> Landing {
+    ) -> CallResult {
         if order.code.is_none() {
             return self.consult_ledger(order, report).await;
         }
         let spent =
-            |wait| Refusal::rate_limited("too many wrong codes have come from this address", wait);
+            |wait| ApiError::rate_limited("too many wrong codes have come from this address", wait);
         let mut guess = self
             .ledger
             .guesses
@@ -56,12 +57,12 @@ impl Licensing {
         let landing = self.consult_ledger(order, report).await;
         guess.was_wrong = match &landing {
             Ok((answer, _)) => answer.status == Status::InvalidCode,
-            Err(refusal) => refusal.code == Code::ProofRequired,
+            Err(refusal) => refusal.code == ErrorCode::ProofRequired,
         };
         landing
     }
 
-    async fn consult_ledger(&self, order: &Order, report: &watch::Sender<Progress>) -> Landing {
+    async fn consult_ledger(&self, order: &Order, report: &watch::Sender<Progress>) -> CallResult {
         let Order {
             product, question, ..
         } = order;
@@ -70,7 +71,7 @@ impl Licensing {
             code: order
                 .code
                 .as_ref()
-                .map(|code| self.vault.code(&product.name, code)),
+                .map(|code| self.vault.hash_code(&product.name, code)),
             license_number: question.qualifier.as_deref(),
         };
         loop {
@@ -84,12 +85,12 @@ impl Licensing {
                 Step::ProofRequired => {
                     let detail = "`activation_code` must be the code that this device was first activated with here, \
                         and it must have held no licence before; otherwise the vendor can deactivate it";
-                    return Err(Refusal::new(Code::ProofRequired, detail));
+                    return Err(ApiError::new(ErrorCode::ProofRequired, detail));
                 }
                 Step::Wait(pending) if order.deadline <= Instant::now() => {
                     let busy = || {
-                        Refusal::new(
-                            Code::Overloaded,
+                        ApiError::new(
+                            ErrorCode::Overloaded,
                             "another request for this device is under way",
                         )
                     };
@@ -132,7 +133,7 @@ impl Licensing {
         order: &Order,
         request: Request<'_>,
         position: i64,
-    ) -> Result<Entry, Refusal> {
+    ) -> Result<LedgerEntry, ApiError> {
         let Order {
             product, question, ..
         } = order;
@@ -148,9 +149,9 @@ impl Licensing {
             });
             prior_licenses.extend(held.filter_map(|stored| stored.qualifier));
         }
-        Ok(Entry {
+        Ok(LedgerEntry {
             id: Uuid::now_v7(),
-            at: Latest::next_call(None, subject.mark.cutoff, subject.now),
+            at: LatestAnswer::next_call(None, subject.mark.cutoff, subject.now),
             product: product.name.clone(),
             device: question.device.clone(),
             position,
@@ -161,14 +162,14 @@ impl Licensing {
             new_code: None,
             license_number: question.qualifier.clone(),
             flagged: false,
-            lease_until: Time::now() + LEASE,
+            heartbeat_until: Time::now() + LEASE,
             valid_until: Time::default(),
             ended_at: None,
-            payload: Payload {
+            payload: SealedFields {
                 code: order.code.clone(),
                 email: question.email.clone(),
                 prior_licenses,
-                ..Payload::default()
+                ..SealedFields::default()
             },
         })
     }
@@ -198,14 +199,14 @@ impl Licensing {
         &self,
         order: &Order,
         request: Request,
-        history: &[Entry],
-        entry: &mut Entry,
+        history: &[LedgerEntry],
+        entry: &mut LedgerEntry,
         result: Result<Verified, StoreError>,
-    ) -> (Landing, Option<String>) {
+    ) -> (CallResult, Option<String>) {
         let mut statement = match result {
-            Ok(verified) => verified.into_statement(),
+            Ok(verified) => verified.into_answer(),
             Err(error) => {
-                entry.flagged = !error.harmless;
+                entry.flagged = !error.changed_nothing;
                 entry.state = if entry.flagged {
                     EntryState::Unknown
                 } else {
@@ -230,12 +231,12 @@ impl Licensing {
                 .details
                 .activation_code
                 .as_ref()
-                .map(|code| self.vault.code(&entry.product, code));
+                .map(|code| self.vault.hash_code(&entry.product, code));
             entry.payload.details = statement.details.clone();
         } else {
             entry.state = EntryState::Refused;
             // A refused code may be a live one of somebody else's, and is of no use to us.
-            entry.payload = Payload::default();
+            entry.payload = SealedFields::default();
             if let Some(record) = request
                 .on_record(history)
                 .filter(|_| status == Status::AlreadyActivated)
@@ -254,7 +255,7 @@ impl Licensing {
     }
 
     /// The result may hold the only copy of a code, so writing it is tried for as long as we run.
-    async fn settle(&self, entry: &Entry, event: &Event, report: &watch::Sender<Progress>) {
+    async fn settle(&self, entry: &LedgerEntry, event: &Event, report: &watch::Sender<Progress>) {
         let at = Time::now().max(entry.at);
         let mut has_failed = false;
         loop {
@@ -286,7 +287,7 @@ async fn call(order: &Order) -> Result<Verified, StoreError> {
     }
 }
 
-fn replayed(product: &Product, entry: &Entry) -> Answer {
+fn replayed(product: &Product, entry: &LedgerEntry) -> Answer {
     let details = entry.payload.details.clone();
     match entry.operation {
         Operation::Activation => {
@@ -307,7 +308,12 @@ fn replayed(product: &Product, entry: &Entry) -> Answer {
     }
 }
 
-fn event(order: &Order, entry: &Entry, landing: &Landing, reason: Option<String>) -> Event {
+fn event(
+    order: &Order,
+    entry: &LedgerEntry,
+    landing: &CallResult,
+    reason: Option<String>,
+) -> Event {
     let (outcome, status) = match landing {
         Ok((answer, _)) if order.code.is_none() => (Outcome::Admin, answer.status.name()),
         Ok((answer, _)) => (

@@ -1,6 +1,6 @@
 //! What a device's ledger entries mean for a new request. Pure.
 
-use crate::model::{CodeHash, Entry, EntryState, Operation, Status, Time};
+use crate::model::{CodeHash, EntryState, LedgerEntry, Operation, Status, Time};
 
 /// An activation or deactivation, as the ledger compares them.
 #[derive(Clone, Copy)]
@@ -13,8 +13,8 @@ pub struct Request<'a> {
 
 pub enum Step<'a> {
     /// Another call for this device is under way.
-    Wait(&'a Entry),
-    Replay(&'a Entry),
+    Wait(&'a LedgerEntry),
+    Replay(&'a LedgerEntry),
     ProofRequired,
     Call {
         position: i64,
@@ -22,7 +22,7 @@ pub enum Step<'a> {
 }
 
 impl Request<'_> {
-    pub fn next_step<'h>(&self, history: &'h [Entry], now: Time) -> Step<'h> {
+    pub fn next_step<'h>(&self, history: &'h [LedgerEntry], now: Time) -> Step<'h> {
         if let Some(pending) = history
             .iter()
             .find(|entry| entry.state == EntryState::Pending)
@@ -43,7 +43,7 @@ impl Request<'_> {
         }
     }
 
-    pub fn repeats(&self, entry: &Entry) -> bool {
+    pub fn repeats(&self, entry: &LedgerEntry) -> bool {
         entry.operation == self.operation
             && match self.operation {
                 Operation::Activation => entry.code == self.code,
@@ -52,7 +52,7 @@ impl Request<'_> {
     }
 
     /// Whether this refusal is what the store would say if an earlier, flagged try had worked.
-    pub fn is_still_unknown(&self, history: &[Entry], refusal: Status) -> bool {
+    pub fn is_still_unknown(&self, history: &[LedgerEntry], refusal: Status) -> bool {
         let telltale = match self.operation {
             Operation::Activation => Status::AlreadyActivated,
             Operation::Deactivation => Status::UnknownLicense,
@@ -64,13 +64,13 @@ impl Request<'_> {
     }
 
     /// The latest live activation of this very code.
-    pub fn on_record<'h>(&self, history: &'h [Entry]) -> Option<&'h Entry> {
+    pub fn on_record<'h>(&self, history: &'h [LedgerEntry]) -> Option<&'h LedgerEntry> {
         history
             .iter()
             .rfind(|entry| entry.is_live(Operation::Activation) && self.repeats(entry))
     }
 
-    fn replay<'h>(&self, history: &'h [Entry], now: Time) -> Option<&'h Entry> {
+    fn replay<'h>(&self, history: &'h [LedgerEntry], now: Time) -> Option<&'h LedgerEntry> {
         if self.operation == Operation::Activation {
             return self
                 .on_record(history)
@@ -95,7 +95,7 @@ impl Request<'_> {
     /// counts, and only if the device held no licence before it: even deactivating the newcomer's own
     /// licence would end the holder's tokens. One whose outcome is unknown proves nothing, but may be
     /// the oldest.
-    fn is_proven(&self, history: &[Entry]) -> bool {
+    fn is_proven(&self, history: &[LedgerEntry]) -> bool {
         let mut activations = history
             .iter()
             .filter(|entry| entry.operation == Operation::Activation);

@@ -7,11 +7,11 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::stored_name;
-use crate::licensing::policy::Latest;
-use crate::licensing::{Licensing, Refusal};
+use crate::licensing::policy::LatestAnswer;
+use crate::licensing::{ApiError, Licensing};
 use crate::model::{
-    DeviceId, Entry, EntryState, Fields, Invalid, Operation, Override, PastEvent, Private, Status,
-    StoredAnswer, Tally, Time,
+    AnswerRecord, CustomerSecret, DeviceId, EntryState, Fields, InvalidInput, LedgerEntry,
+    Operation, Override, PastEvent, Status, Tally, Time,
 };
 use crate::storage::{Filter, Page};
 
@@ -20,10 +20,11 @@ const LARGEST_PAGE: u32 = 1000;
 
 /// All that is known of a device.
 #[derive(Serialize, ToSchema)]
-pub struct Dossier {
+#[schema(as = Dossier)]
+pub struct DeviceReport {
     /// The canonical id.
     pub device: String,
-    pub standing: Vec<Standing>,
+    pub standing: Vec<AnswerSummary>,
     pub overrides: Vec<Override>,
     /// The latest 100, and 100 before them that were not refused; `/admin/v1/activations` has the rest.
     pub activations: Vec<LedgerItem>,
@@ -33,7 +34,8 @@ pub struct Dossier {
 
 /// A store's latest answer to one question. An override comes before it.
 #[derive(Serialize, ToSchema)]
-pub struct Standing {
+#[schema(as = Standing)]
+pub struct AnswerSummary {
     pub product: String,
     pub device: String,
     /// The licence number or version that was asked about.
@@ -63,11 +65,11 @@ pub struct LedgerItem {
     pub live: bool,
     /// The code that a deactivation returned, until it is used here.
     #[schema(value_type = Option<String>)]
-    pub activation_code: Option<Private>,
+    pub activation_code: Option<CustomerSecret>,
 }
 
-impl From<Entry> for LedgerItem {
-    fn from(entry: Entry) -> Self {
+impl From<LedgerEntry> for LedgerItem {
+    fn from(entry: LedgerEntry) -> Self {
         Self {
             id: entry.id.to_string(),
             at: entry.at,
@@ -97,14 +99,14 @@ pub struct Overview {
 }
 
 impl Licensing {
-    pub async fn overrides(&self, fields: &Fields<'_>) -> Result<Page<Override>, Refusal> {
+    pub async fn overrides(&self, fields: &Fields<'_>) -> Result<Page<Override>, ApiError> {
         Ok(self
             .storage
             .overrides(&self.filter(fields)?, cursor(fields)?)
             .await?)
     }
 
-    pub async fn activations(&self, fields: &Fields<'_>) -> Result<Page<LedgerItem>, Refusal> {
+    pub async fn activations(&self, fields: &Fields<'_>) -> Result<Page<LedgerItem>, ApiError> {
         let filter = Filter {
             flagged: fields.flag("flagged")?,
             ..self.filter(fields)?
@@ -116,7 +118,7 @@ impl Licensing {
             .map(LedgerItem::from))
     }
 
-    pub fn event_query(&self, fields: &Fields) -> Result<EventQuery, Invalid> {
+    pub fn event_query(&self, fields: &Fields) -> Result<EventQuery, InvalidInput> {
         let filter = Filter {
             outcome: fields.choice("outcome")?,
             ..self.filter(fields)?
@@ -127,14 +129,14 @@ impl Licensing {
         })
     }
 
-    pub async fn events(&self, query: &EventQuery) -> Result<Page<PastEvent>, Refusal> {
+    pub async fn events(&self, query: &EventQuery) -> Result<Page<PastEvent>, ApiError> {
         if query.before.is_none() {
             self.write_queued().await?;
         }
         Ok(self.storage.events(&query.filter, query.before).await?)
     }
 
-    pub async fn dossier(&self, device: &str) -> Result<Dossier, Refusal> {
+    pub async fn dossier(&self, device: &str) -> Result<DeviceReport, ApiError> {
         let filter = Filter {
             devices: self.spellings(device)?,
             limit: DEFAULT_PAGE,
@@ -177,7 +179,7 @@ impl Licensing {
             .or(filter.devices.first().map(DeviceId::as_str))
             .unwrap_or_default()
             .to_owned();
-        Ok(Dossier {
+        Ok(DeviceReport {
             device,
             standing,
             overrides,
@@ -186,7 +188,7 @@ impl Licensing {
         })
     }
 
-    pub async fn overview(&self) -> Result<Overview, Refusal> {
+    pub async fn overview(&self) -> Result<Overview, ApiError> {
         const HOUR: Duration = Duration::from_secs(3600);
         self.write_tally().await;
         let first = Time::now().start_of_hour() - HOUR * 23;
@@ -219,8 +221,8 @@ impl Licensing {
     }
 
     /// `None` for an answer about a product that has since been removed or re-pointed.
-    fn standing(&self, stored: StoredAnswer) -> Option<Standing> {
-        let StoredAnswer {
+    fn standing(&self, stored: AnswerRecord) -> Option<AnswerSummary> {
+        let AnswerRecord {
             question,
             product,
             device,
@@ -231,19 +233,19 @@ impl Licensing {
         let product = self.catalog.product(&product).ok()?;
         let subject = self.subject(product, &device, None).ok()?;
         let is_current = question == self.question_id(product, &device, qualifier.as_deref());
-        is_current.then(|| Standing {
+        is_current.then(|| AnswerSummary {
             product: product.name.to_string(),
             device: device.as_str().to_owned(),
             qualifier,
             status: answer.status,
             checked_at: answer.checked_at,
             valid_until: answer.valid_until,
-            licensed: Latest { answer, yes_until }
+            licensed: LatestAnswer { answer, yes_until }
                 .is_standing_yes(subject.now, subject.mark.cutoff),
         })
     }
 
-    fn filter(&self, fields: &Fields) -> Result<Filter, Invalid> {
+    fn filter(&self, fields: &Fields) -> Result<Filter, InvalidInput> {
         let product = fields
             .optional("product")?
             .map(|name| stored_name("product", name))
@@ -257,7 +259,7 @@ impl Licensing {
             .map_or(Some(DEFAULT_PAGE.into()), |limit| limit.parse::<u64>().ok());
         let limit = limit
             .filter(|limit| *limit > 0)
-            .ok_or_else(|| Invalid::field("limit", "must be a whole number from 1"))?;
+            .ok_or_else(|| InvalidInput::field("limit", "must be a whole number from 1"))?;
         Ok(Filter {
             product: product.map(str::to_ascii_lowercase),
             devices: devices.unwrap_or_default(),
@@ -267,9 +269,9 @@ impl Licensing {
     }
 }
 
-fn cursor<T: FromStr>(fields: &Fields) -> Result<Option<T>, Invalid> {
+fn cursor<T: FromStr>(fields: &Fields) -> Result<Option<T>, InvalidInput> {
     let foreign = |_| {
-        Invalid::field(
+        InvalidInput::field(
             "cursor",
             "must be the `next` of an earlier page of this list",
         )

@@ -4,10 +4,12 @@ mod lookups;
 
 use uuid::Uuid;
 
-pub use lookups::{Dossier, EventQuery, LedgerItem, Overview, Standing};
+pub use lookups::{AnswerSummary, DeviceReport, EventQuery, LedgerItem, Overview};
 
-use super::{Code, Licensing, Refusal};
-use crate::model::{Caller, DeviceId, Effect, Event, EventKind, Fields, Invalid, Override, Time};
+use super::{ApiError, ErrorCode, Licensing};
+use crate::model::{
+    Caller, DeviceId, Effect, Event, EventKind, Fields, InvalidInput, Override, Time,
+};
 use crate::text;
 
 const LONGEST_NOTE: usize = 2000;
@@ -20,12 +22,12 @@ impl Licensing {
         device: &str,
         fields: &Fields<'_>,
         caller: Caller,
-    ) -> Result<Override, Refusal> {
+    ) -> Result<Override, ApiError> {
         let product = self.catalog.product(text::trim(product))?;
         let device = product.offer.listing.device(text::trim(device))?;
         let effect = fields
             .choice("effect")?
-            .ok_or_else(|| Invalid::field("effect", "is required: grant or block"))?;
+            .ok_or_else(|| InvalidInput::field("effect", "is required: grant or block"))?;
         let at = Time::now();
         let until = fields
             .optional("until")?
@@ -36,7 +38,7 @@ impl Licensing {
             note.chars().count() > LONGEST_NOTE
                 || note.contains(['\0', char::REPLACEMENT_CHARACTER])
         }) {
-            return Err(Invalid::field(
+            return Err(InvalidInput::field(
                 "note",
                 format!("must be UTF-8 text of at most {LONGEST_NOTE} characters"),
             )
@@ -71,7 +73,7 @@ impl Licensing {
         product: &str,
         device: &str,
         caller: Caller,
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), ApiError> {
         let known = self.catalog.product(text::trim(product));
         let (name, device) = match &known {
             Ok(product) => (
@@ -92,7 +94,7 @@ impl Licensing {
         Ok(())
     }
 
-    pub async fn refresh(&self, device: &str, caller: Caller) -> Result<(), Refusal> {
+    pub async fn refresh(&self, device: &str, caller: Caller) -> Result<(), ApiError> {
         let devices = self.spellings(device)?;
         self.write_queued().await?;
         let event = Event::admin(EventKind::Refresh, None, devices.first(), caller);
@@ -102,21 +104,26 @@ impl Licensing {
         Ok(())
     }
 
-    pub async fn erase(&self, device: &str, force: bool, caller: Caller) -> Result<(), Refusal> {
+    pub async fn erase(&self, device: &str, force: bool, caller: Caller) -> Result<(), ApiError> {
         let event = Event::admin(EventKind::Erase, None, None, caller);
         let changes = self
             .storage
             .erase(&self.spellings(device)?, force, &event)
             .await?;
         let detail = "the device holds a live activation or an unused code; deactivate it and hand the code over, or force the erasure";
-        for change in changes.ok_or_else(|| Refusal::new(Code::Conflict, detail))? {
+        for change in changes.ok_or_else(|| ApiError::new(ErrorCode::Conflict, detail))? {
             self.adopt(change).await;
         }
         Ok(())
     }
 
-    pub async fn dismiss(&self, id: &str, caller: Caller) -> Result<LedgerItem, Refusal> {
-        let missing = || Refusal::new(Code::NotFound, "no activation or deactivation has this id");
+    pub async fn dismiss(&self, id: &str, caller: Caller) -> Result<LedgerItem, ApiError> {
+        let missing = || {
+            ApiError::new(
+                ErrorCode::NotFound,
+                "no activation or deactivation has this id",
+            )
+        };
         let id = Uuid::try_parse(text::trim(id)).map_err(|_| missing())?;
         let entry = self
             .storage
@@ -126,7 +133,7 @@ impl Licensing {
     }
 
     /// Every id that `text` may be stored under, the likeliest first.
-    fn spellings(&self, text: &str) -> Result<Vec<DeviceId>, Invalid> {
+    fn spellings(&self, text: &str) -> Result<Vec<DeviceId>, InvalidInput> {
         let devices = self.catalog.devices(text::trim(text));
         if devices.is_empty() {
             // It may belong to a product that is no longer configured.
@@ -136,18 +143,18 @@ impl Licensing {
     }
 }
 
-fn stored_name<'a>(field: &str, text: &'a str) -> Result<&'a str, Invalid> {
+fn stored_name<'a>(field: &str, text: &'a str) -> Result<&'a str, InvalidInput> {
     let name = text::trim(text);
     let fits = (1..=64).contains(&name.len())
         && name
             .bytes()
             .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
     fits.then_some(name)
-        .ok_or_else(|| Invalid::field(field, "must be 1 to 64 letters, digits and dashes"))
+        .ok_or_else(|| InvalidInput::field(field, "must be 1 to 64 letters, digits and dashes"))
 }
 
 /// An RFC 3339 time, or a date, which stands for its end in UTC.
-fn future_time(text: &str, now: Time) -> Result<Time, Invalid> {
+fn future_time(text: &str, now: Time) -> Result<Time, InvalidInput> {
     // A form turns the `+` of an offset into a space.
     let offset_restored = || {
         Time::parse(
@@ -161,8 +168,8 @@ fn future_time(text: &str, now: Time) -> Result<Time, Invalid> {
         .or_else(|| Time::parse(&format!("{text}T23:59:59Z")));
     match time {
         Some(time) if now < time => Ok(time),
-        Some(_) => Err(Invalid::field("until", "is in the past")),
-        None => Err(Invalid::field(
+        Some(_) => Err(InvalidInput::field("until", "is in the past")),
+        None => Err(InvalidInput::field(
             "until",
             "must be a time such as 2030-01-05T10:00:00Z, or a date",
         )),

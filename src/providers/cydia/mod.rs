@@ -9,13 +9,13 @@ use futures_util::future::BoxFuture;
 use md5::{Digest, Md5};
 
 use self::protocol::Key;
-use super::transport::{Transport, Trust};
-use super::{Call, Finding, Kind, Listing, Listings, Question};
+use super::{Call, Listings, Question, StoreKind, StoreProduct};
 use crate::config::Section;
-use crate::model::{DeviceId, Fields, Invalid, Named, Time, named_enum};
+use crate::model::{DeviceId, Fields, Finding, InvalidInput, Named, Time, named_enum};
+use crate::outbound::{Transport, Trust};
 use crate::telemetry::EXPLAIN;
 
-pub(super) const KIND: Kind = Kind {
+pub(super) const KIND: StoreKind = StoreKind {
     name: "cydia",
     max_rate: None,
     read,
@@ -44,7 +44,7 @@ struct Store {
 
 struct Package {
     store: Arc<Store>,
-    upstream_id: String,
+    answer_scope: String,
     item: Item,
 }
 
@@ -76,12 +76,12 @@ fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
     });
     let listing = |item: Option<Item>| {
         let item = item?;
-        let upstream_id = format!("cydia\n{}\n{}\n{}", store.vendor, item.name.0, item.name.1);
+        let answer_scope = format!("cydia\n{}\n{}\n{}", store.vendor, item.name.0, item.name.1);
         Some(Box::new(Package {
             store: store.clone(),
-            upstream_id,
+            answer_scope,
             item,
-        }) as Box<dyn Listing>)
+        }) as Box<dyn StoreProduct>)
     };
     items.into_iter().map(listing).collect()
 }
@@ -93,15 +93,15 @@ impl Item {
         let send_version = product.optional("send_version").unwrap_or(false);
         let (hash, prefix) = (product.optional("hash"), product.optional("prefix"));
         if product.has("package") == product.has("product") {
-            product.fault("package", "give either `package` or `product`");
+            product.error("package", "give either `package` or `product`");
         } else if send_version && product.has("product") {
-            product.fault(
+            product.error(
                 "send_version",
                 "needs `package`: Cydia takes no version with `product`",
             );
         }
         if prefix.is_some() && !product.has("hash") {
-            product.fault("prefix", "needs `hash = \"md5\"`");
+            product.error("prefix", "needs `hash = \"md5\"`");
         }
         Some(Self {
             name: names.into_iter().flatten().next()?,
@@ -112,12 +112,12 @@ impl Item {
     }
 }
 
-impl Listing for Package {
-    fn upstream_id(&self) -> &str {
-        &self.upstream_id
+impl StoreProduct for Package {
+    fn answer_scope(&self) -> &str {
+        &self.answer_scope
     }
 
-    fn device(&self, text: &str) -> Result<DeviceId, Invalid> {
+    fn device(&self, text: &str) -> Result<DeviceId, InvalidInput> {
         let text = super::unbraced(text);
         let id = text.to_ascii_lowercase();
         let hex = |text: &str, length| {
@@ -150,7 +150,7 @@ impl Listing for Package {
                 };
                 let expected =
                     "must be a UDID: 40 hex digits, or 8 and 16 hex digits joined by a dash";
-                Err(Invalid::field(
+                Err(InvalidInput::field(
                     "device",
                     format!("{expected}{digest}{hint}"),
                 ))
@@ -158,7 +158,7 @@ impl Listing for Package {
         }
     }
 
-    fn question(&self, fields: &Fields) -> Result<Question, Invalid> {
+    fn question(&self, fields: &Fields) -> Result<Question, InvalidInput> {
         let device = self.device(fields.required("device")?)?;
         let version = fields
             .line("version", 64)?
@@ -195,7 +195,7 @@ impl Listing for Package {
             );
             tracing::debug!(target: EXPLAIN, "GET {} with the fields {text} and their HMAC-SHA1 (masked)", store.transport.url);
             let url = store.transport.with_query(&store.key.signed(text));
-            let body = store.transport.get(url).await?.accepted().await?;
+            let body = store.transport.get(url).send().await?.accepted().await?;
             store.key.verify(&body, &nonce)
         })
     }
@@ -212,7 +212,7 @@ impl Listing for Package {
                             "the store accepts `vendor` and `secret`, and its reply verifies"
                                 .to_owned(),
                         ),
-                        Err(error) if error.harmless => Err(error.reason),
+                        Err(error) if error.changed_nothing => Err(error.reason),
                         Err(error) => Err(format!("{error}; check `url` and `secret`")),
                     },
                 );

@@ -9,7 +9,8 @@ use secrecy::{ExposeSecret, SecretString};
 use sha1::Sha1;
 
 use crate::model::Status;
-use crate::providers::{StoreError, Verified};
+use crate::outbound::StoreError;
+use crate::providers::Verified;
 use crate::telemetry::EXPLAIN;
 use crate::text;
 
@@ -70,7 +71,7 @@ impl Key {
         }
         if reply.get("state") == Some("error") {
             // Cydia signed it with our secret, so the trouble is not in our credentials.
-            let message = self.quote(reply.get("message").unwrap_or_default());
+            let message = self.redact(reply.get("message").unwrap_or_default());
             return Err(StoreError::rejected(format!(
                 "Cydia reports an error: \"{message}\""
             )));
@@ -91,7 +92,7 @@ impl Key {
             _ => return Err(StoreError::unverified("the reply has no known `state`")),
         };
         let reason = match (reply.get("state").unwrap_or_default(), reply.get("message")) {
-            (state, Some(message)) => format!("{state}: {}", self.quote(message)),
+            (state, Some(message)) => format!("{state}: {}", self.redact(message)),
             (state, None) => state.to_owned(),
         };
         Ok(Verified::new(status, Some(reason)))
@@ -132,11 +133,11 @@ impl Key {
             _ if error.contains("product") => "; check the product's `package` or `product`",
             _ => "; check `vendor`, `secret` and this machine's clock",
         };
-        StoreError::rejected(format!("Cydia says \"{}\"{advice}", self.quote(error)))
+        StoreError::rejected(format!("Cydia says \"{}\"{advice}", self.redact(error)))
     }
 
-    fn quote(&self, words: &str) -> String {
-        text::quote(words, &[self.secret.expose_secret()])
+    fn redact(&self, words: &str) -> String {
+        text::redact(words, &[self.secret.expose_secret()])
     }
 }
 
@@ -182,7 +183,8 @@ impl<'a> Form<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::providers::{Failure, vectors};
+    use crate::outbound::StoreErrorKind;
+    use crate::providers::vectors;
 
     const VECTORS: &str = include_str!("../../../tests/vectors/cydia.json");
 
@@ -190,11 +192,11 @@ mod tests {
         Key::new(vectors(VECTORS)["secret"].as_str().unwrap().into()).unwrap()
     }
 
-    fn outcome(reply: &str, nonce: &str) -> Result<Status, Failure> {
+    fn outcome(reply: &str, nonce: &str) -> Result<Status, StoreErrorKind> {
         key()
             .verify(reply.as_bytes(), nonce)
             .map(|reply| reply.0.status)
-            .map_err(|error| error.failure)
+            .map_err(|error| error.kind)
     }
 
     #[test]
@@ -217,7 +219,7 @@ mod tests {
         for (name, expected) in [
             ("completed", Ok(Status::Active)),
             ("not_found", Ok(Status::NotPurchased)),
-            ("error", Err(Failure::Rejected)),
+            ("error", Err(StoreErrorKind::Rejected)),
         ] {
             let reply = replies[name].as_str().unwrap();
             assert!(
@@ -249,15 +251,18 @@ mod tests {
     #[test]
     fn a_signed_reply_that_is_not_a_plain_answer_is_no_verdict() {
         for (text, failure) in [
-            ("nonce=2&state=completed", Failure::Unverified),
-            ("state=completed", Failure::Unverified),
+            ("nonce=2&state=completed", StoreErrorKind::Unverified),
+            ("state=completed", StoreErrorKind::Unverified),
             (
                 "nonce=1&state=completed&state=reversed",
-                Failure::Unverified,
+                StoreErrorKind::Unverified,
             ),
-            ("nonce=1&state=gifted", Failure::Unverified),
-            ("nonce=1&payment=11", Failure::Unverified),
-            ("message=try+later&nonce=1&state=error", Failure::Rejected),
+            ("nonce=1&state=gifted", StoreErrorKind::Unverified),
+            ("nonce=1&payment=11", StoreErrorKind::Unverified),
+            (
+                "message=try+later&nonce=1&state=error",
+                StoreErrorKind::Rejected,
+            ),
         ] {
             assert_eq!(
                 outcome(&key().signed(text.to_owned()), "1"),

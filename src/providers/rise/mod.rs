@@ -9,14 +9,14 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 
 use self::protocol::{Server, Terms};
-use super::transport::{Transport, Trust};
-use super::{BadProof, Call, Finding, Kind, Listing, Listings, Question, StoreError, Verified};
+use super::{BadProof, Call, Listings, Question, StoreKind, StoreProduct, Verified};
 use crate::config::{Section, Setting};
-use crate::model::{DeviceId, Fields, Invalid, Named, Time, named_enum};
+use crate::model::{DeviceId, Fields, Finding, InvalidInput, Named, Time, named_enum};
+use crate::outbound::{StoreError, Transport, Trust};
 use crate::rate::Rate;
 use crate::telemetry::EXPLAIN;
 
-pub(super) const KIND: Kind = Kind {
+pub(super) const KIND: StoreKind = StoreKind {
     name: "rise",
     max_rate: Some(Rate {
         count: 600,
@@ -26,7 +26,7 @@ pub(super) const KIND: Kind = Kind {
 };
 
 named_enum! {
-    Subject {
+    IdKind {
         Display = "display",
         Company = "company",
     }
@@ -34,8 +34,8 @@ named_enum! {
 
 struct Product {
     transport: Arc<Transport>,
-    upstream_id: String,
-    subject: Subject,
+    answer_scope: String,
+    subject: IdKind,
     start_trial: bool,
     terms: Terms,
 }
@@ -53,7 +53,7 @@ fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
         denials.push("Subscription is not active.".to_owned());
     }
     let read_product = |product: &Section| {
-        let subject = product.optional("subject").unwrap_or(Subject::Display);
+        let subject = product.optional("subject").unwrap_or(IdKind::Display);
         let others: Vec<_> = product
             .list::<ServerId>("servers")
             .into_iter()
@@ -63,9 +63,9 @@ fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
     };
     let products: Vec<_> = products.iter().map(read_product).collect();
     let transport = Arc::new(transport?);
-    let listing = |product: Option<(String, Subject, Vec<String>)>| {
+    let listing = |product: Option<(String, IdKind, Vec<String>)>| {
         let (code, subject, others) = product?;
-        let upstream_id = format!("rise\n{}\n{code}", subject.name());
+        let answer_scope = format!("rise\n{}\n{code}", subject.name());
         let terms = Terms {
             code,
             server: server.clone(),
@@ -74,12 +74,12 @@ fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
         };
         let product = Product {
             transport: transport.clone(),
-            upstream_id,
+            answer_scope,
             subject,
             start_trial,
             terms,
         };
-        Some(Box::new(product) as Box<dyn Listing>)
+        Some(Box::new(product) as Box<dyn StoreProduct>)
     };
     products.into_iter().map(listing).collect()
 }
@@ -111,12 +111,12 @@ impl Setting for ServerId {
     }
 }
 
-impl Listing for Product {
-    fn upstream_id(&self) -> &str {
-        &self.upstream_id
+impl StoreProduct for Product {
+    fn answer_scope(&self) -> &str {
+        &self.answer_scope
     }
 
-    fn device(&self, text: &str) -> Result<DeviceId, Invalid> {
+    fn device(&self, text: &str) -> Result<DeviceId, InvalidInput> {
         let id = super::unbraced(text);
         if (1..=64).contains(&id.len())
             && id
@@ -126,7 +126,7 @@ impl Listing for Product {
             return Ok(DeviceId::canonical(id));
         }
         let subject = self.subject.name();
-        Err(Invalid::field(
+        Err(InvalidInput::field(
             "device",
             format!("must be a {subject} id: 1 to 64 letters, digits and dashes"),
         ))
@@ -138,7 +138,7 @@ impl Listing for Product {
             let servers = self.terms.servers().join(",");
             let fields = [
                 (
-                    if self.subject == Subject::Company {
+                    if self.subject == IdKind::Company {
                         "cid"
                     } else {
                         "id"
@@ -160,7 +160,7 @@ impl Listing for Product {
             // The manual writes the list of servers with bare commas.
             let url = self.transport.with_query(&query.replace("%2C", ","));
             tracing::debug!(target: EXPLAIN, "GET {url}");
-            let body = self.transport.get(url).await?.accepted().await?;
+            let body = self.transport.get(url).send().await?.accepted().await?;
             self.terms.verify(&body, device, Time::now())
         })
     }

@@ -7,8 +7,9 @@ use serde::Deserialize;
 use sha1::{Digest, Sha1};
 use subtle::ConstantTimeEq;
 
-use crate::model::{Invalid, Status, Time};
-use crate::providers::{BadProof, StoreError, Verified};
+use crate::model::{InvalidInput, Status, Time};
+use crate::outbound::StoreError;
+use crate::providers::{BadProof, Verified};
 use crate::telemetry::EXPLAIN;
 use crate::text;
 
@@ -103,7 +104,7 @@ impl Terms {
         // A form turns the `+` of an offset into a space.
         let written = expiry.replace(' ', "+");
         let expected = "must be a date as Rise writes it, such as 2014-03-27T18:25:43.511Z";
-        let expiry = parse_date(&written).ok_or_else(|| Invalid::field("expiry", expected))?;
+        let expiry = parse_date(&written).ok_or_else(|| InvalidInput::field("expiry", expected))?;
         self.is_signed(device, &written, expiry, signature)
             .then(|| lease(expiry, now))
             .ok_or(BadProof::Signature)
@@ -124,7 +125,7 @@ impl Terms {
             .server
             .as_ref()
             .map_or("", |server| server.key.expose_secret());
-        let quoted = text::quote(message, &[key]);
+        let quoted = text::redact(message, &[key]);
         if self.denials.iter().any(|denial| denial == message) {
             return Ok(Verified::new(Status::NotPurchased, Some(quoted)));
         }
@@ -182,7 +183,8 @@ pub fn parse_date(text: &str) -> Option<Time> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::providers::{Failure, vectors};
+    use crate::outbound::StoreErrorKind;
+    use crate::providers::vectors;
 
     const DATE: &str = "2014-03-27T18:25:43.511Z";
 
@@ -204,7 +206,7 @@ mod tests {
         )
     }
 
-    fn outcome(reply: &str) -> Result<Status, Failure> {
+    fn outcome(reply: &str) -> Result<Status, StoreErrorKind> {
         let verified = terms().0.verify(
             reply.as_bytes(),
             "ABCD1234",
@@ -212,7 +214,7 @@ mod tests {
         );
         verified
             .map(|reply| reply.0.status)
-            .map_err(|error| error.failure)
+            .map_err(|error| error.kind)
     }
 
     #[test]
@@ -232,7 +234,7 @@ mod tests {
                 assert_eq!(outcome(&reply), Ok(Status::Active), "{reply}");
                 assert_eq!(
                     outcome(&reply.replace("Ours", "Theirs")),
-                    Err(Failure::Unverified)
+                    Err(StoreErrorKind::Unverified)
                 );
             }
         }
@@ -251,11 +253,11 @@ mod tests {
         );
         assert_eq!(
             outcome(r#"{"authorized":false,"error":{"message":"Oops"}}"#),
-            Err(Failure::Rejected)
+            Err(StoreErrorKind::Rejected)
         );
         assert_eq!(
             outcome(r#"{"authorized":false,"error":{}}"#),
-            Err(Failure::Rejected)
+            Err(StoreErrorKind::Rejected)
         );
         for unreadable in [
             "{}",
@@ -265,7 +267,7 @@ mod tests {
         ] {
             assert_eq!(
                 outcome(unreadable),
-                Err(Failure::Unverified),
+                Err(StoreErrorKind::Unverified),
                 "{unreadable}"
             );
         }

@@ -3,7 +3,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::Mutex;
 
 use crate::model::Time;
-use crate::providers::transport::Transport;
+use crate::outbound::Transport;
 use crate::telemetry::EXPLAIN;
 
 const KEEP: Duration = Duration::from_secs(3600);
@@ -40,7 +40,7 @@ impl Clock {
         if reading.due.is_none_or(|due| due <= Instant::now()) || reading.taken < doubted {
             let status = tokio::time::timeout(
                 self.patience,
-                transport.get(transport.below(Self::STATUS_PATH)),
+                transport.get(transport.below(Self::STATUS_PATH)).send(),
             )
             .await;
             let reply = status

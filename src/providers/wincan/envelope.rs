@@ -17,13 +17,13 @@ use sha1::Sha1;
 use crate::text;
 
 /// The private key that envelopes are sealed to.
-pub struct Recipient {
+pub struct DecryptionKey {
     key: PrivateKey,
     /// AWS-LC is several times as fast, but takes no key under 2048 bits.
     fast: Option<OaepPrivateDecryptingKey>,
 }
 
-impl Recipient {
+impl DecryptionKey {
     pub fn new(key: PrivateKey) -> Self {
         let fast = key
             .to_pkcs8_der()
@@ -76,7 +76,7 @@ fn seal_with(to: &PublicKey, body: &[u8], key: [u8; 32], iv: [u8; 16]) -> Option
 }
 
 /// Every failure is the same `None`, so that nobody can learn which step refused.
-pub fn open(ours: &Recipient, envelope: &[u8]) -> Option<SecretSlice<u8>> {
+pub fn open(ours: &DecryptionKey, envelope: &[u8]) -> Option<SecretSlice<u8>> {
     let envelope = text::decode(envelope).ok()?;
     let envelope = text::trim(&envelope);
     let unquoted = serde_json::from_str::<String>(envelope).ok();
@@ -101,7 +101,7 @@ pub fn open(ours: &Recipient, envelope: &[u8]) -> Option<SecretSlice<u8>> {
 }
 
 /// The wrapped value is base64 in UTF-8 or UTF-16, or the bytes themselves.
-fn unwrap<const N: usize>(ours: &Recipient, wrapped: &[u8]) -> Option<[u8; N]> {
+fn unwrap<const N: usize>(ours: &DecryptionKey, wrapped: &[u8]) -> Option<[u8; N]> {
     let inner = ours.decrypt(wrapped)?;
     let as_text = || text::base64(&text::decode(&inner).ok()?)?.try_into().ok();
     inner.as_slice().try_into().ok().or_else(as_text)
@@ -113,8 +113,9 @@ mod tests {
     use secrecy::ExposeSecret;
 
     use super::*;
+    use crate::keys;
     use crate::providers::vectors;
-    use crate::providers::wincan::{VECTORS, keys};
+    use crate::providers::wincan::VECTORS;
 
     #[test]
     fn dotnets_envelopes_open_and_ours_match_them() {
@@ -126,14 +127,14 @@ mod tests {
         for case in cases.iter().chain([&vectors["request"]]) {
             let field = |name: &str| case[name].as_str().unwrap();
             let bytes = |name: &str| text::base64(field(name)).unwrap();
-            let key = keys::private(
+            let key = keys::rsa::private(
                 vectors["keys"][field("encrypted_to")]["private_xml"]
                     .as_str()
                     .unwrap()
                     .as_bytes(),
             )
             .unwrap();
-            let (is_small, key) = (key.size() < 256, Recipient::new(key));
+            let (is_small, key) = (key.size() < 256, DecryptionKey::new(key));
             assert_eq!(key.fast.is_none(), is_small);
             let (theirs, plain) = (field("envelope"), bytes("plaintext_b64"));
             let (aes_key, iv) = (
@@ -159,7 +160,7 @@ mod tests {
 
     #[test]
     fn a_key_wrapped_as_raw_bytes_is_accepted() {
-        let key = keys::private(
+        let key = keys::rsa::private(
             vectors(VECTORS)["keys"]["extra_1024"]["private_xml"]
                 .as_str()
                 .unwrap()
@@ -167,6 +168,9 @@ mod tests {
         )
         .unwrap();
         let wrapped = key.to_public_key().oaep_encrypt::<Sha1>(&[7; 32]).unwrap();
-        assert_eq!(unwrap::<32>(&Recipient::new(key), &wrapped), Some([7; 32]));
+        assert_eq!(
+            unwrap::<32>(&DecryptionKey::new(key), &wrapped),
+            Some([7; 32])
+        );
     }
 }

@@ -2,7 +2,6 @@
 
 mod clock;
 pub mod envelope;
-pub mod keys;
 pub mod protocol;
 
 use std::net::IpAddr;
@@ -17,18 +16,16 @@ use tokio::task::spawn_blocking;
 use uuid::Uuid;
 
 use self::clock::Clock;
-use self::envelope::Recipient;
+use self::envelope::DecryptionKey;
 use self::protocol::{Action, Request};
-use super::transport::{Transport, Trust};
-use super::{
-    Activations, Call, Failure, Finding, Guard, Kind, Listing, Listings, Question, StoreError,
-    Verified,
-};
+use super::{Activations, Call, Guard, Listings, Question, StoreKind, StoreProduct, Verified};
 use crate::config::Section;
-use crate::model::{DeviceId, Fields, Invalid, Private, Time};
+use crate::keys;
+use crate::model::{CustomerSecret, DeviceId, Fields, Finding, InvalidInput, Time};
+use crate::outbound::{StoreError, StoreErrorKind, Transport, Trust};
 use crate::telemetry::EXPLAIN;
 
-pub(super) const KIND: Kind = Kind {
+pub(super) const KIND: StoreKind = StoreKind {
     name: "wincan",
     max_rate: None,
     read,
@@ -41,10 +38,10 @@ struct WinCan {
     transport: Transport,
     api_path: String,
     client_id: String,
-    upstream_id: String,
+    answer_scope: String,
     secret: SecretString,
     server_key: Arc<PublicKey>,
-    client_key: Arc<Recipient>,
+    client_key: Arc<DecryptionKey>,
     license_xml_on_check: bool,
     session: Uuid,
     clock: Clock,
@@ -59,17 +56,17 @@ fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
         .optional::<String>("client_id")
         .unwrap_or_else(|| "IPEK".to_owned());
     if !client_id.is_ascii() {
-        provider.fault("client_id", "must be ASCII, to fit in a header");
+        provider.error("client_id", "must be ASCII, to fit in a header");
     }
     let secret = provider.required_secret("secret");
-    let server_key = provider.key_material("server_public_key", keys::public);
-    let client_key = provider.key_material("client_private_key", keys::private);
+    let server_key = provider.key_material("server_public_key", keys::rsa::public);
+    let client_key = provider.key_material("client_private_key", keys::rsa::private);
     let on_check: Vec<_> = products
         .iter()
         .map(|product| product.optional("license_xml_on_check"))
         .collect();
     for product in products.iter().skip(1) {
-        product.fault(
+        product.error(
             "provider",
             "already has a product, and WinCan's requests cannot tell two apart",
         );
@@ -96,11 +93,11 @@ fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
             .filter(|part| !part.is_empty())
             .map(|part| format!("/{part}"))
             .collect(),
-        upstream_id: format!("wincan\n{client_id}"),
+        answer_scope: format!("wincan\n{client_id}"),
         client_id,
         secret: secret?,
         server_key: Arc::new(server_key),
-        client_key: Arc::new(Recipient::new(client_key)),
+        client_key: Arc::new(DecryptionKey::new(client_key)),
         license_xml_on_check: on_check.first()?.unwrap_or(false),
         session: Uuid::new_v4(),
         clock: Clock::new(Guard::read_timeout(provider)),
@@ -154,21 +151,24 @@ impl WinCan {
         );
         let authorization =
             protocol::authorization(&self.secret, &date, &token, &self.client_id, operation);
-        let headers = [
-            ("Content-Type", content_type),
-            ("Date", &date),
-            ("X-WinCanLicenseService-MessageToken", &token),
-            ("X-WinCanLicenseService-ClientId", &self.client_id),
-            ("Authorization", &authorization.ok_or_else(unsent)?),
-        ];
+        let authorization = authorization.ok_or_else(unsent)?;
         let url = self
             .transport
             .below(&format!("{}/{operation}", self.api_path));
         tracing::debug!(target: EXPLAIN, "POST {url}, dated {date}, with an HMAC-SHA256 (masked) and request {} sealed", request.id);
-        let reply = match action {
-            Action::Check => self.transport.post(url, &headers, sealed).await?,
-            _ => self.transport.post_once(url, &headers, sealed).await?,
-        };
+        let mut post = self
+            .transport
+            .post(url)
+            .header("Content-Type", content_type)
+            .header("Date", &date)
+            .header("X-WinCanLicenseService-MessageToken", &token)
+            .header("X-WinCanLicenseService-ClientId", &self.client_id)
+            .header("Authorization", &authorization)
+            .body(sealed);
+        if !matches!(action, Action::Check) {
+            post = post.on_new_connection();
+        }
+        let reply = post.send().await?;
         if reply.status() == 401 {
             return Ok(None);
         }
@@ -186,25 +186,25 @@ impl WinCan {
     }
 }
 
-fn guid(name: &str, text: &str) -> Result<Uuid, Invalid> {
+fn guid(name: &str, text: &str) -> Result<Uuid, InvalidInput> {
     let expected = "must be a GUID, such as ee1ff1b9-fd3e-4931-ae46-908e5ad4537b";
     let text = super::unbraced(text);
     Uuid::try_parse(text)
         .ok()
         .filter(|_| text.len() == 36)
-        .ok_or_else(|| Invalid::field(name, expected))
+        .ok_or_else(|| InvalidInput::field(name, expected))
 }
 
-impl Listing for WinCan {
-    fn upstream_id(&self) -> &str {
-        &self.upstream_id
+impl StoreProduct for WinCan {
+    fn answer_scope(&self) -> &str {
+        &self.answer_scope
     }
 
-    fn device(&self, text: &str) -> Result<DeviceId, Invalid> {
+    fn device(&self, text: &str) -> Result<DeviceId, InvalidInput> {
         Ok(DeviceId::canonical(&guid("device", text)?.to_string()))
     }
 
-    fn question(&self, fields: &Fields) -> Result<Question, Invalid> {
+    fn question(&self, fields: &Fields) -> Result<Question, InvalidInput> {
         let applicant = self.applicant(fields)?;
         let number = fields.required("license_number")?;
         // Languages whose only number is a float write 1001.0.
@@ -215,7 +215,7 @@ impl Listing for WinCan {
             .ok()
             .filter(|number| *number >= 0);
         let number = number.ok_or_else(|| {
-            Invalid::field(
+            InvalidInput::field(
                 "license_number",
                 "must be a whole number from 0 to 2^63 - 1",
             )
@@ -269,7 +269,7 @@ impl Listing for WinCan {
             let exchange = match self.call(Action::Check, &question).await {
                 Ok(_) => Ok("the store accepts `secret`, and envelopes open both ways".to_owned()),
                 Err(error) if error.reason.contains("401") => Err(error.reason),
-                Err(error) if error.failure == Failure::Rejected => {
+                Err(error) if error.kind == StoreErrorKind::Rejected => {
                     Err(format!("{error}; check `api_path`, and {keys}"))
                 }
                 Err(error) => Err(format!("{error}; {keys}")),
@@ -280,7 +280,7 @@ impl Listing for WinCan {
 }
 
 impl Activations for WinCan {
-    fn applicant(&self, fields: &Fields) -> Result<Question, Invalid> {
+    fn applicant(&self, fields: &Fields) -> Result<Question, InvalidInput> {
         Ok(Question {
             device: self.device(fields.required("device")?)?,
             qualifier: None,
@@ -295,7 +295,7 @@ impl Activations for WinCan {
         })
     }
 
-    fn activate<'a>(&'a self, applicant: &'a Question, code: &'a Private) -> Call<'a> {
+    fn activate<'a>(&'a self, applicant: &'a Question, code: &'a CustomerSecret) -> Call<'a> {
         Box::pin(self.call(Action::Activate(code), applicant))
     }
 

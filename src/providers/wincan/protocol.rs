@@ -9,14 +9,15 @@ use serde_json::json;
 use sha2::Sha256;
 use uuid::Uuid;
 
-use crate::model::{Private, Status, Time};
-use crate::providers::{Question, StoreError, Verified};
+use crate::model::{CustomerSecret, Status, Time};
+use crate::outbound::StoreError;
+use crate::providers::{Question, Verified};
 use crate::telemetry::EXPLAIN;
 use crate::text;
 
 #[derive(Clone, Copy)]
 pub enum Action<'a> {
-    Activate(&'a Private),
+    Activate(&'a CustomerSecret),
     Deactivate,
     Check,
 }
@@ -68,9 +69,9 @@ struct Reply {
     error_reason: Option<String>,
     error_details: Option<String>,
     #[serde(rename = "licenseXML")]
-    license_xml: Option<Private>,
-    activation_code: Option<Private>,
-    alternative_email: Option<Private>,
+    license_xml: Option<CustomerSecret>,
+    activation_code: Option<CustomerSecret>,
+    alternative_email: Option<CustomerSecret>,
 }
 
 impl Request<'_> {
@@ -149,7 +150,7 @@ impl Request<'_> {
     }
 
     fn success(&self, reply: Reply) -> Verified {
-        let given = |field: Option<Private>| field.filter(|text| !text.expose().is_empty());
+        let given = |field: Option<CustomerSecret>| field.filter(|text| !text.expose().is_empty());
         let mut verified = Verified::new(Status::Active, Some("OK".to_owned()));
         verified.0.details.license_xml = given(reply.license_xml);
         if let Action::Deactivate = self.action {
@@ -177,7 +178,7 @@ impl Request<'_> {
             .into_iter()
             .flatten()
             .chain(code)
-            .map(Private::expose);
+            .map(CustomerSecret::expose);
         let secrets: Vec<_> = private.chain([secret.expose_secret()]).collect();
         let words = [&reply.error_reason, &reply.error_details]
             .into_iter()
@@ -186,7 +187,7 @@ impl Request<'_> {
             .map(String::as_str)
             .filter(|words| !words.is_empty())
             .collect();
-        text::quote(&words.join(": "), &secrets)
+        text::redact(&words.join(": "), &secrets)
     }
 }
 
@@ -194,8 +195,9 @@ impl Request<'_> {
 mod tests {
     use super::*;
     use crate::model::DeviceId;
+    use crate::outbound::StoreErrorKind;
+    use crate::providers::vectors;
     use crate::providers::wincan::VECTORS;
-    use crate::providers::{Failure, vectors};
 
     fn question() -> Question {
         let device = DeviceId::canonical("ee1ff1b9-fd3e-4931-ae46-908e5ad4537b");
@@ -267,7 +269,7 @@ mod tests {
                 said.details
                     .license_xml
                     .as_ref()
-                    .map_or("", Private::expose),
+                    .map_or("", CustomerSecret::expose),
                 licence.as_str().unwrap_or("")
             );
             assert!(said.details.activation_code.is_none());
@@ -276,8 +278,8 @@ mod tests {
                 ..ours
             };
             assert_eq!(
-                another.verify(Some(&plain), &secret).unwrap_err().failure,
-                Failure::Unverified
+                another.verify(Some(&plain), &secret).unwrap_err().kind,
+                StoreErrorKind::Unverified
             );
         }
     }

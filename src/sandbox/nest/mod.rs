@@ -23,7 +23,7 @@ use super::control::Dialect;
 use super::faults::Fault;
 use super::wire::Wire;
 use super::{Opened, Outcome, Store};
-use crate::model::{Fields, Invalid};
+use crate::model::{Fields, InvalidInput};
 
 pub const API_KEY: &str = "YWJjZGVmZ2hpamtsbW5vcHFyc3R1dnd4eXoxMjM0NTY";
 pub const API_SECRET: &str = "NjU0MzIxenl4d3Z1dHNycXBvbm1sa2ppaGdmZWRjYmE";
@@ -136,7 +136,7 @@ impl Store for Nest {
     }
 
     fn buy(&self, _fields: &Fields) -> Outcome {
-        Err(Invalid::body("cannot be used: Nest sells nothing"))
+        Err(InvalidInput::body("cannot be used: Nest sells nothing"))
     }
 
     fn refund(&self, fields: &Fields) -> Outcome {
@@ -146,7 +146,7 @@ impl Store for Nest {
     fn set(&self, fields: &Fields) -> Outcome {
         let dialect = fields
             .choice("dialect")?
-            .ok_or_else(|| Invalid::field("dialect", "is required"))?;
+            .ok_or_else(|| InvalidInput::field("dialect", "is required"))?;
         self.records.lock().dialect = dialect;
         Ok(json!({ "dialect": dialect }))
     }

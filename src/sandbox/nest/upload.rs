@@ -68,7 +68,7 @@ pub async fn receive(
     Path(ticket): Path<String>,
     headers: HeaderMap,
     mut form: Multipart,
-) -> Result<StatusCode, Refusal> {
+) -> Result<StatusCode, ApiError> {
     require_length(&headers)?;
     let _slot = nest.uploads.acquire().await.map_err(io::Error::other)?;
     let claimed = {
@@ -78,8 +78,8 @@ pub async fn receive(
             .position(|(each, _)| *each == ticket)
             .and_then(|index| tickets.remove(index))
     };
-    let (_, id) = claimed.ok_or(Refusal(StatusCode::NOT_FOUND, "unknown-upload-url"))?;
-    let not_one_file = Refusal(StatusCode::BAD_REQUEST, "expected-one-part-named-file");
+    let (_, id) = claimed.ok_or(ApiError(StatusCode::NOT_FOUND, "unknown-upload-url"))?;
+    let not_one_file = ApiError(StatusCode::BAD_REQUEST, "expected-one-part-named-file");
     let part = form
         .next_field()
         .await?
@@ -107,21 +107,21 @@ pub async fn receive(
 
 /// A status, and the word for the reply's `error`.
 #[derive(Clone, Copy)]
-pub struct Refusal(StatusCode, &'static str);
+pub struct ApiError(StatusCode, &'static str);
 
-impl IntoResponse for Refusal {
+impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         refuse(self.0, self.1)
     }
 }
 
-impl From<MultipartError> for Refusal {
+impl From<MultipartError> for ApiError {
     fn from(error: MultipartError) -> Self {
         Self(error.status(), "unreadable-upload")
     }
 }
 
-impl From<io::Error> for Refusal {
+impl From<io::Error> for ApiError {
     fn from(error: io::Error) -> Self {
         tracing::warn!("the sandbox cannot keep an upload in the temporary directory: {error}");
         Self(StatusCode::INTERNAL_SERVER_ERROR, "storage-failed")
@@ -138,14 +138,14 @@ fn try_again(dialect: Dialect, call: &Call) -> Response {
     (StatusCode::SERVICE_UNAVAILABLE, [(header, seconds)], body).into_response()
 }
 
-fn require_length(headers: &HeaderMap) -> Result<(), Refusal> {
+fn require_length(headers: &HeaderMap) -> Result<(), ApiError> {
     headers
         .contains_key(CONTENT_LENGTH)
         .then_some(())
-        .ok_or(Refusal(StatusCode::LENGTH_REQUIRED, "length-required"))
+        .ok_or(ApiError(StatusCode::LENGTH_REQUIRED, "length-required"))
 }
 
-fn authenticate(url: &str, headers: &HeaderMap, body: &[u8]) -> Result<(), Refusal> {
+fn authenticate(url: &str, headers: &HeaderMap, body: &[u8]) -> Result<(), ApiError> {
     require_length(headers)?;
     let verify = || {
         headers.get("nestapikey").filter(|key| *key == API_KEY)?;
@@ -158,18 +158,18 @@ fn authenticate(url: &str, headers: &HeaderMap, body: &[u8]) -> Result<(), Refus
             .verify_slice(&given)
             .ok()
     };
-    verify().ok_or(Refusal(StatusCode::UNAUTHORIZED, "invalid-mac"))
+    verify().ok_or(ApiError(StatusCode::UNAUTHORIZED, "invalid-mac"))
 }
 
-fn ticket(nest: &Nest, request: &Value) -> Result<String, Refusal> {
+fn ticket(nest: &Nest, request: &Value) -> Result<String, ApiError> {
     let fits = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
     let id = field(request, "bundleid")
         .filter(|id| id.len() <= 255 && id.contains("-v") && id.bytes().all(fits));
     let id = id
-        .ok_or(Refusal(StatusCode::BAD_REQUEST, "invalid-bundle-id"))?
+        .ok_or(ApiError(StatusCode::BAD_REQUEST, "invalid-bundle-id"))?
         .to_ascii_lowercase();
     if nest.bundle(&id).is_some() && field(request, "overwrite") != Some("true") {
-        return Err(Refusal(StatusCode::CONFLICT, "already-exists"));
+        return Err(ApiError(StatusCode::CONFLICT, "already-exists"));
     }
     let ticket = hex::encode(rand::random::<[u8; 16]>());
     let tickets = &mut nest.records.lock().tickets;
@@ -180,7 +180,7 @@ fn ticket(nest: &Nest, request: &Value) -> Result<String, Refusal> {
     Ok(ticket)
 }
 
-async fn spool(mut part: Field<'_>) -> Result<std::fs::File, Refusal> {
+async fn spool(mut part: Field<'_>) -> Result<std::fs::File, ApiError> {
     let file = spawn_blocking(tempfile::tempfile)
         .await
         .map_err(io::Error::from)??;

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use uuid::Uuid;
 
 use super::MACHINE;
-use crate::model::Invalid;
+use crate::model::InvalidInput;
 use crate::sandbox::control;
 use crate::sandbox::recent::Recent;
 
@@ -116,7 +116,7 @@ impl Licences {
         &mut self,
         code: Option<&str>,
         device: Option<Uuid>,
-    ) -> Result<(i64, String), Invalid> {
+    ) -> Result<(i64, String), InvalidInput> {
         control::room(self.by_number.len())?;
         let code = code.map_or_else(new_code, str::to_owned);
         let is_unspent = self
@@ -124,7 +124,7 @@ impl Licences {
             .values()
             .any(|each| each.unspent_code.as_ref() == Some(&code));
         if is_unspent || self.spent_codes.contains(&code) {
-            return Err(Invalid::field(
+            return Err(InvalidInput::field(
                 "activation_code",
                 "already belongs to a licence",
             ));
@@ -154,10 +154,11 @@ impl Licences {
         number: i64,
         state: &str,
         message: Option<String>,
-    ) -> Result<(), Invalid> {
+    ) -> Result<(), InvalidInput> {
         let licence = self.by_number.get_mut(&number);
-        let licence = licence
-            .ok_or_else(|| Invalid::field("license_number", "names no licence; buy one first"))?;
+        let licence = licence.ok_or_else(|| {
+            InvalidInput::field("license_number", "names no licence; buy one first")
+        })?;
         licence.refusal = (!state.eq_ignore_ascii_case("OK")).then(|| state.to_owned());
         licence.message = message;
         Ok(())

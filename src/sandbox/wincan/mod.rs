@@ -26,8 +26,9 @@ use super::faults::Fault;
 use super::recent::Recent;
 use super::wire::{Call, Wire, field};
 use super::{Opened, Outcome, Store, control};
-use crate::model::{Fields, Invalid, Time};
-use crate::providers::wincan::{envelope, keys};
+use crate::keys;
+use crate::model::{Fields, InvalidInput, Time};
+use crate::providers::wincan::envelope;
 use crate::text;
 
 pub const SECRET: &str = "sandbox-wincan-secret";
@@ -38,10 +39,11 @@ const SERVER_KEY: &str = include_str!("../../../config/sandbox-wincan-server.xml
 const CLOCK_TOLERANCE: u64 = 180;
 
 pub fn open() -> Opened {
-    let key =
-        |xml: &str| keys::private(xml.as_bytes()).map_err(|fault| format!("a sandbox key {fault}"));
+    let key = |xml: &str| {
+        keys::rsa::private(xml.as_bytes()).map_err(|fault| format!("a sandbox key {fault}"))
+    };
     Ok(Arc::new(WinCan {
-        server_key: envelope::Recipient::new(key(SERVER_KEY)?),
+        server_key: envelope::DecryptionKey::new(key(SERVER_KEY)?),
         client_key: key(CLIENT_KEY)?.to_public_key(),
         wire: Wire::default(),
         records: Mutex::new(Records::new()),
@@ -49,7 +51,7 @@ pub fn open() -> Opened {
 }
 
 struct WinCan {
-    server_key: envelope::Recipient,
+    server_key: envelope::DecryptionKey,
     client_key: PublicKey,
     wire: Wire,
     records: Mutex<Records>,
@@ -166,7 +168,7 @@ impl WinCan {
     fn set_state(&self, fields: &Fields, state: &str) -> Outcome {
         let number = fields.required("license_number")?.parse();
         let number =
-            number.map_err(|_| Invalid::field("license_number", "must be a whole number"))?;
+            number.map_err(|_| InvalidInput::field("license_number", "must be a whole number"))?;
         self.records
             .lock()
             .licences
@@ -276,7 +278,7 @@ impl Store for WinCan {
 
     fn buy(&self, fields: &Fields) -> Outcome {
         let device = fields.optional("device")?.map(Uuid::try_parse).transpose();
-        let device = device.map_err(|_| Invalid::field("device", "must be a GUID"))?;
+        let device = device.map_err(|_| InvalidInput::field("device", "must be a GUID"))?;
         let (number, code) = self
             .records
             .lock()

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::words;
-use crate::licensing::{Code, Refusal};
+use crate::licensing::{ApiError, ErrorCode};
 use crate::model::Time;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -24,10 +24,10 @@ pub fn badge(tone: Tone, text: &str) -> Markup {
     html! { span class={ "badge " (tone) } { (text) } }
 }
 
-pub fn problem(refusal: &Refusal) -> Markup {
+pub fn problem(refusal: &ApiError) -> Markup {
     let wait = refusal
         .retry_after
-        .filter(|_| refusal.code == Code::RateLimited);
+        .filter(|_| refusal.code == ErrorCode::RateLimited);
     html! {
         p.notice.bad role="alert" {
             @for (n, piece) in words::sentence(&refusal.detail).split('`').enumerate() {

@@ -1,10 +1,13 @@
+//! Why a call to a store gave no verdict.
+
 use std::time::Duration;
 
 use crate::model::named_enum;
+use crate::text;
 
 named_enum! {
     /// Why a store gave no verdict.
-    Failure {
+    StoreErrorKind {
         /// No connection was made, so nothing was sent.
         Connect = "connect",
         Reset = "reset",
@@ -26,43 +29,43 @@ named_enum! {
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{reason}")]
 pub struct StoreError {
-    pub failure: Failure,
+    pub kind: StoreErrorKind,
     /// For the operator alone. It may quote the store, and never holds a secret or a signed URL.
     pub reason: String,
     pub retry_after: Option<Duration>,
     /// Whether the store certainly changed nothing.
-    pub harmless: bool,
+    pub changed_nothing: bool,
 }
 
 impl StoreError {
-    pub fn new(failure: Failure, reason: impl Into<String>) -> Self {
-        let harmless = matches!(
-            failure,
-            Failure::Connect | Failure::Paused | Failure::OverBudget
+    pub fn new(kind: StoreErrorKind, reason: impl Into<String>) -> Self {
+        let changed_nothing = matches!(
+            kind,
+            StoreErrorKind::Connect | StoreErrorKind::Paused | StoreErrorKind::OverBudget
         );
         Self {
-            failure,
+            kind,
             reason: reason.into(),
             retry_after: None,
-            harmless,
+            changed_nothing,
         }
     }
 
     pub fn unverified(reason: impl Into<String>) -> Self {
-        Self::new(Failure::Unverified, reason)
+        Self::new(StoreErrorKind::Unverified, reason)
     }
 
     /// The store has told us that it refused the request.
     pub fn rejected(reason: impl Into<String>) -> Self {
         Self {
-            harmless: true,
-            ..Self::new(Failure::Rejected, reason)
+            changed_nothing: true,
+            ..Self::new(StoreErrorKind::Rejected, reason)
         }
     }
 
     pub fn timeout(waited: Duration) -> Self {
         Self::new(
-            Failure::Timeout,
+            StoreErrorKind::Timeout,
             format!("no reply within {}", humantime::format_duration(waited)),
         )
     }
@@ -77,8 +80,36 @@ impl StoreError {
     /// Whether the store could not be reached. No caller's input can cause that.
     pub fn is_outage(&self) -> bool {
         matches!(
-            self.failure,
-            Failure::Connect | Failure::Reset | Failure::Timeout | Failure::Gateway
+            self.kind,
+            StoreErrorKind::Connect
+                | StoreErrorKind::Reset
+                | StoreErrorKind::Timeout
+                | StoreErrorKind::Gateway
         )
     }
+}
+
+impl From<reqwest::Error> for StoreError {
+    fn from(error: reqwest::Error) -> Self {
+        let was_unsent = error.is_connect() || error.is_builder();
+        let cause = root_cause(error);
+        if was_unsent {
+            Self::new(StoreErrorKind::Connect, format!("cannot connect: {cause}"))
+        } else {
+            Self::new(
+                StoreErrorKind::Reset,
+                format!("the connection failed: {cause}"),
+            )
+        }
+    }
+}
+
+/// The innermost cause, which is the one that says what happened.
+pub(super) fn root_cause(error: reqwest::Error) -> String {
+    let error = error.without_url();
+    let mut cause: &dyn std::error::Error = &error;
+    while let Some(source) = cause.source() {
+        cause = source;
+    }
+    text::redact(&cause.to_string(), &[])
 }

@@ -13,7 +13,7 @@ use super::session::{self, Form, Session};
 use super::{layout, parts};
 use crate::http::admin::AdminToken;
 use crate::http::input::Input;
-use crate::licensing::{Code, Refusal};
+use crate::licensing::{ApiError, ErrorCode};
 
 /// Where signing in may lead. Anything else would make this an open redirect.
 const PAGES: [&str; 4] = ["/", "/device", "/events", "/overrides"];
@@ -25,8 +25,8 @@ pub fn demand(request: &Parts) -> Response {
         .path_and_query()
         .map_or("/", |wanted| wanted.as_str());
     if request.method == Method::POST {
-        let refusal = Refusal::new(
-            Code::InvalidToken,
+        let refusal = ApiError::new(
+            ErrorCode::InvalidToken,
             "you are signed out, so nothing was changed",
         );
         layout::refused(page("/", Some(&refusal)), refusal)
@@ -35,7 +35,7 @@ pub fn demand(request: &Parts) -> Response {
     } else {
         layout::refused(
             page(wanted, None),
-            Refusal::new(Code::InvalidToken, "sign in first"),
+            ApiError::new(ErrorCode::InvalidToken, "sign in first"),
         )
     }
 }
@@ -50,7 +50,10 @@ pub async fn sign_in(
     let admitted = match session::text(&fields, "token") {
         // Or another site could use up the operator's guesses.
         _ if !session::is_same_origin(&headers) => Err(session::foreign_form()),
-        "" => Err(Refusal::new(Code::InvalidToken, "enter the admin token")),
+        "" => Err(ApiError::new(
+            ErrorCode::InvalidToken,
+            "enter the admin token",
+        )),
         presented => token.admit(Some(presented), input.caller.address),
     };
     match admitted {
@@ -76,7 +79,7 @@ fn own_page(target: &str) -> &str {
     }
 }
 
-fn page(next: &str, refusal: Option<&Refusal>) -> Markup {
+fn page(next: &str, refusal: Option<&ApiError>) -> Markup {
     let body = html! {
         main.gate {
             p.brand { img src="/icon.svg" alt="" width="28" height="28"; "vendorgate" }

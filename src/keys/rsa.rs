@@ -1,4 +1,4 @@
-//! RSA keys as .NET hands them out (XML, CSP blob) or as PEM.
+//! Reading RSA keys as .NET hands them out (XML, CSP blob) or as PEM.
 
 use rsa::pkcs1::{DecodeRsaPrivateKey, DecodeRsaPublicKey};
 use rsa::pkcs8::{DecodePrivateKey, DecodePublicKey};
@@ -22,24 +22,24 @@ pub enum BadKey {
     #[error(
         "is a private key, and the server's public key is needed; are the two key files swapped?"
     )]
-    Private,
+    CustomerSecret,
 }
 
 enum Key {
     Public(PublicKey),
-    Private(Box<PrivateKey>),
+    CustomerSecret(Box<PrivateKey>),
 }
 
 pub fn public(bytes: &[u8]) -> Result<PublicKey, BadKey> {
     match parse(bytes)? {
         Key::Public(key) => Ok(key),
-        Key::Private(_) => Err(BadKey::Private),
+        Key::CustomerSecret(_) => Err(BadKey::CustomerSecret),
     }
 }
 
 pub fn private(bytes: &[u8]) -> Result<PrivateKey, BadKey> {
     match parse(bytes)? {
-        Key::Private(key) => Ok(*key),
+        Key::CustomerSecret(key) => Ok(*key),
         Key::Public(_) => Err(BadKey::Public),
     }
 }
@@ -73,7 +73,7 @@ fn binary(bytes: &[u8]) -> Option<Key> {
             .ok()
     };
     csp_blob(bytes)
-        .or_else(|| private().map(|key| Key::Private(key.into())))
+        .or_else(|| private().map(|key| Key::CustomerSecret(key.into())))
         .or_else(|| public().map(Key::Public))
 }
 
@@ -136,7 +136,7 @@ fn number(big_endian: Vec<u8>) -> Option<BoxedUint> {
 
 fn assemble(n: BoxedUint, e: BoxedUint, secret: Option<[BoxedUint; 3]>) -> Option<Key> {
     Some(match secret {
-        Some([p, q, d]) => Key::Private(
+        Some([p, q, d]) => Key::CustomerSecret(
             PrivateKey::from_components(n, e, d, vec![p, q])
                 .ok()?
                 .into(),
@@ -184,7 +184,7 @@ mod tests {
                 .chain(pems.map(|pem| pem.as_bytes().to_vec()))
             {
                 assert_eq!(private(&bytes).unwrap().to_public_key(), expected);
-                assert_eq!(public(&bytes).err(), Some(BadKey::Private));
+                assert_eq!(public(&bytes).err(), Some(BadKey::CustomerSecret));
             }
         }
     }

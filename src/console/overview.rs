@@ -8,7 +8,7 @@ use super::parts::{self, Tone};
 use super::session::{self, Session};
 use super::words::{number, percent};
 use super::{Shared, chart, events, layout, ledger};
-use crate::licensing::{Catalog, Licensing, Overview, Refusal};
+use crate::licensing::{ApiError, Catalog, Licensing, Overview};
 use crate::model::{Fields, PastEvent, Tally};
 use crate::providers::Guard;
 
@@ -35,7 +35,7 @@ pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuer
     )
 }
 
-async fn records(licensing: &Licensing) -> Result<(Overview, Vec<PastEvent>), Refusal> {
+async fn records(licensing: &Licensing) -> Result<(Overview, Vec<PastEvent>), ApiError> {
     let refusals = licensing.event_query(&Fields::from_form("outcome=no&limit=5"))?;
     Ok((
         licensing.overview().await?,

@@ -4,10 +4,10 @@ use axum::extract::{RawQuery, State};
 use axum::response::{IntoResponse, Response};
 use maud::{Markup, html};
 
-use super::holding::{Holding, holdings};
+use super::holding::{ProductSummary, holdings};
 use super::session::{self, Form, Session};
 use super::{Shared, events, layout, ledger, parts, product};
-use crate::licensing::{Catalog, Code, Dossier};
+use crate::licensing::{Catalog, DeviceReport, ErrorCode};
 use crate::model::Fields;
 
 /// The rest are one link away.
@@ -42,7 +42,7 @@ pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuer
             let content = html! {
                 h1 { "Find a device" }
                 (parts::problem(&refusal))
-                @if refusal.code == Code::InvalidRequest {
+                @if refusal.code == ErrorCode::InvalidRequest {
                     p {
                         "Search for the whole id that the app sends as " code { "device" } ", such as a UDID, a GUID \
                         or a display id. If the customer cannot find it, look through the "
@@ -59,10 +59,10 @@ pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuer
 }
 
 impl View<'_> {
-    pub fn page(&self, catalog: &Catalog, dossier: &Dossier, notice: Markup) -> Markup {
+    pub fn page(&self, catalog: &Catalog, dossier: &DeviceReport, notice: Markup) -> Markup {
         let (seen, unseen): (Vec<_>, Vec<_>) = holdings(catalog, dossier, self.search)
             .into_iter()
-            .partition(Holding::is_seen);
+            .partition(ProductSummary::is_seen);
         let is_known = !seen.is_empty() || !dossier.events.is_empty();
         let content = html! {
             (notice)
@@ -105,15 +105,15 @@ impl View<'_> {
     }
 
     /// What was typed into this form, if it is the one that was refused.
-    pub fn draft(&self, action: &str, holding: Option<&Holding>) -> Option<&Form> {
+    pub fn draft(&self, action: &str, holding: Option<&ProductSummary>) -> Option<&Form> {
         let (refused, form) = self.refused?;
-        let is_about = |holding: &Holding| {
+        let is_about = |holding: &ProductSummary| {
             form.text("product") == holding.product && form.text("device") == holding.device
         };
         (refused == action && holding.is_none_or(is_about)).then_some(form)
     }
 
-    fn other_products(&self, unseen: &[Holding], are_all: bool) -> Markup {
+    fn other_products(&self, unseen: &[ProductSummary], are_all: bool) -> Markup {
         let cards = html! { @for holding in unseen { (product::card(self, holding)) } };
         if are_all || unseen.is_empty() {
             return cards;
@@ -130,7 +130,7 @@ impl View<'_> {
         }
     }
 
-    fn history(&self, dossier: &Dossier) -> Markup {
+    fn history(&self, dossier: &DeviceReport) -> Markup {
         let latest = dossier
             .events
             .get(..EVENTS_SHOWN)
@@ -152,7 +152,7 @@ impl View<'_> {
         }
     }
 
-    fn erasure(&self, dossier: &Dossier) -> Markup {
+    fn erasure(&self, dossier: &DeviceReport) -> Markup {
         const ACTION: &str = "/device/erase";
         let is_retry = self.draft(ACTION, None).is_some();
         let content = html! {

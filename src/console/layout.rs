@@ -9,7 +9,7 @@ use maud::{DOCTYPE, Markup, html};
 
 use super::session::Session;
 use super::{STYLE, parts};
-use crate::licensing::Refusal;
+use crate::licensing::ApiError;
 
 const TABS: [(&str, &str); 3] = [
     ("Overview", "/"),
@@ -69,7 +69,7 @@ pub fn page(session: &Session, title: &str, search: &str, content: Markup) -> Ma
 }
 
 /// A page with the status, headers and log line that the API gives this refusal.
-pub fn refused(page: Markup, refusal: Refusal) -> Response {
+pub fn refused(page: Markup, refusal: ApiError) -> Response {
     let mut response = refusal.into_response().map(|_| page.into_string().into());
     response.headers_mut().insert(
         CONTENT_TYPE,
@@ -78,7 +78,7 @@ pub fn refused(page: Markup, refusal: Refusal) -> Response {
     response
 }
 
-pub fn respond(page: Markup, refusal: Option<Refusal>) -> Response {
+pub fn respond(page: Markup, refusal: Option<ApiError>) -> Response {
     match refusal {
         Some(refusal) => refused(page, refusal),
         None => page.into_response(),
@@ -86,7 +86,7 @@ pub fn respond(page: Markup, refusal: Option<Refusal>) -> Response {
 }
 
 /// For a refusal that has no page of its own to be shown on.
-pub fn failure(session: &Session, refusal: Refusal, remedy: Markup) -> Response {
+pub fn failure(session: &Session, refusal: ApiError, remedy: Markup) -> Response {
     let content = html! {
         h1 { "That did not work" }
         (parts::problem(&refusal))

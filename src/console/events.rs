@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use super::session::{self, Session};
 use super::{Shared, layout, parts, words};
 use crate::http::admin::events_csv;
-use crate::licensing::{Catalog, Licensing, Page, Refusal};
+use crate::licensing::{ApiError, Catalog, Licensing, Page};
 use crate::model::{Fields, Named, Outcome, PastEvent};
 
 type Filters<'a> = [(&'static str, &'a str); 3];
@@ -76,7 +76,7 @@ pub fn table(events: &[PastEvent], with_devices: bool) -> Markup {
     parts::table(&columns, rows)
 }
 
-async fn list(licensing: &Licensing, fields: &Fields<'_>) -> Result<Page<PastEvent>, Refusal> {
+async fn list(licensing: &Licensing, fields: &Fields<'_>) -> Result<Page<PastEvent>, ApiError> {
     licensing.events(&licensing.event_query(fields)?).await
 }
 

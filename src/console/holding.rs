@@ -4,24 +4,28 @@ use std::collections::BTreeSet;
 
 use super::overrides;
 use super::parts::Tone;
-use crate::licensing::{Catalog, Dossier, LedgerItem, Standing};
+use crate::licensing::{AnswerSummary, Catalog, DeviceReport, LedgerItem};
 use crate::model::{EntryState, Operation, Outcome, Override, PastEvent, Time};
 
 /// One product under one id. Stores spell ids differently, so one search can find several ids.
-pub struct Holding<'a> {
+pub struct ProductSummary<'a> {
     pub product: String,
     pub device: String,
     pub is_configured: bool,
     pub can_deactivate: bool,
     pub item: Option<&'a Override>,
     /// Newest first, as are `ledger` and `events`.
-    pub answers: Vec<&'a Standing>,
+    pub answers: Vec<&'a AnswerSummary>,
     pub ledger: Vec<&'a LedgerItem>,
     events: Vec<&'a PastEvent>,
 }
 
 /// Every product that has a record of the device, the latest first, and then those that could.
-pub fn holdings<'a>(catalog: &Catalog, dossier: &'a Dossier, search: &str) -> Vec<Holding<'a>> {
+pub fn holdings<'a>(
+    catalog: &Catalog,
+    dossier: &'a DeviceReport,
+    search: &str,
+) -> Vec<ProductSummary<'a>> {
     let mut keys = BTreeSet::new();
     for product in catalog.products() {
         let device = product.offer.listing.device(search).ok();
@@ -47,7 +51,7 @@ pub fn holdings<'a>(catalog: &Catalog, dossier: &'a Dossier, search: &str) -> Ve
     );
     let mut holdings: Vec<_> = keys
         .into_iter()
-        .map(|(product, device)| Holding::new(catalog, dossier, product, device))
+        .map(|(product, device)| ProductSummary::new(catalog, dossier, product, device))
         .collect();
     holdings.sort_by_key(|holding| {
         (
@@ -58,8 +62,8 @@ pub fn holdings<'a>(catalog: &Catalog, dossier: &'a Dossier, search: &str) -> Ve
     holdings
 }
 
-impl<'a> Holding<'a> {
-    fn new(catalog: &Catalog, dossier: &'a Dossier, product: String, device: String) -> Self {
+impl<'a> ProductSummary<'a> {
+    fn new(catalog: &Catalog, dossier: &'a DeviceReport, product: String, device: String) -> Self {
         let is_ours =
             |its_product: &str, its_device: &str| its_product == product && its_device == device;
         let mut answers: Vec<_> = dossier

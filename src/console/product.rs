@@ -3,12 +3,12 @@
 use maud::{Markup, html};
 
 use super::device::View;
-use super::holding::Holding;
+use super::holding::ProductSummary;
 use super::{overrides, parts, words};
-use crate::licensing::Standing;
+use crate::licensing::AnswerSummary;
 use crate::model::{Named, Outcome, Override, PastEvent, Status, Time};
 
-pub fn card(view: &View, holding: &Holding) -> Markup {
+pub fn card(view: &View, holding: &ProductSummary) -> Markup {
     let now = Time::now();
     let (tone, headline) = holding.headline(now);
     let target = html! {
@@ -61,7 +61,7 @@ fn override_fact(view: &View, item: &Override, target: &Markup, now: Time) -> Ma
     }
 }
 
-fn answer_fact(answer: &Standing, has_licence_numbers: bool, now: Time) -> Markup {
+fn answer_fact(answer: &AnswerSummary, has_licence_numbers: bool, now: Time) -> Markup {
     html! {
         dt {
             @match &answer.qualifier {
@@ -98,7 +98,7 @@ fn call_fact(event: &PastEvent) -> Markup {
     }
 }
 
-fn override_form(view: &View, holding: &Holding, target: &Markup) -> Markup {
+fn override_form(view: &View, holding: &ProductSummary, target: &Markup) -> Markup {
     const ACTION: &str = "/device/override";
     let draft = view.draft(ACTION, Some(holding));
     let typed = |name| draft.map(|form| form.text(name));
@@ -125,7 +125,7 @@ fn override_form(view: &View, holding: &Holding, target: &Markup) -> Markup {
     view.form(ACTION, content)
 }
 
-fn deactivation_form(view: &View, holding: &Holding, target: &Markup) -> Markup {
+fn deactivation_form(view: &View, holding: &ProductSummary, target: &Markup) -> Markup {
     const ACTION: &str = "/device/deactivate";
     let draft = view.draft(ACTION, Some(holding));
     let typed = |name| draft.map(|form| form.text(name));

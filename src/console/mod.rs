@@ -28,8 +28,8 @@ use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::get;
 use axum::{Extension, Router};
 
-use super::App;
-use super::admin::AdminToken;
+use crate::http::App;
+use crate::http::admin::AdminToken;
 
 type Shared = State<Arc<App>>;
 

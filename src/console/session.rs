@@ -17,7 +17,7 @@ use super::{layout, sign_in};
 use crate::http::App;
 use crate::http::admin::AdminToken;
 use crate::http::input::Input;
-use crate::licensing::{Code, Refusal};
+use crate::licensing::{ApiError, ErrorCode};
 use crate::model::{Caller, Fields, Time};
 
 const NAME: &str = "vendorgate_session";
@@ -134,10 +134,10 @@ pub fn is_same_origin(request: &HeaderMap) -> bool {
         .is_none_or(|site| site == "same-origin" || site == "none")
 }
 
-pub fn foreign_form() -> Refusal {
+pub fn foreign_form() -> ApiError {
     let detail = "the form came from another site or an earlier sign-in, so nothing was changed; \
         open the page again and repeat it";
-    Refusal::new(Code::ProofRequired, detail)
+    ApiError::new(ErrorCode::ProofRequired, detail)
 }
 
 fn issue(token: &AdminToken, now: Time) -> String {

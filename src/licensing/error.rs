@@ -1,14 +1,15 @@
 use std::borrow::Cow;
 use std::time::Duration;
 
-use crate::model::{Invalid, named_enum};
-use crate::providers::{Failure, StoreError};
-use crate::storage::StorageError;
+use crate::model::{InvalidInput, named_enum};
+use crate::outbound::{StoreError, StoreErrorKind};
+use crate::storage::DatabaseError;
 use crate::token::BadToken;
 
 named_enum! {
     /// Why there is no verdict. More values may be added.
-    Code {
+    #[schema(as = Code)]
+    ErrorCode {
         InvalidRequest = "invalid_request",
         UnsupportedOperation = "unsupported_operation",
         InvalidToken = "invalid_token",
@@ -33,8 +34,8 @@ named_enum! {
 /// Any reply that is not a verdict.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{detail}")]
-pub struct Refusal {
-    pub code: Code,
+pub struct ApiError {
+    pub code: ErrorCode,
     /// For the caller. It quotes neither the caller nor the store.
     pub detail: Cow<'static, str>,
     /// For the operator's log alone.
@@ -42,8 +43,8 @@ pub struct Refusal {
     pub retry_after: Option<Duration>,
 }
 
-impl Refusal {
-    pub fn new(code: Code, detail: impl Into<Cow<'static, str>>) -> Self {
+impl ApiError {
+    pub fn new(code: ErrorCode, detail: impl Into<Cow<'static, str>>) -> Self {
         Self {
             code,
             detail: detail.into(),
@@ -62,68 +63,78 @@ impl Refusal {
     pub fn rate_limited(detail: &'static str, wait: Duration) -> Self {
         Self {
             retry_after: Some(wait),
-            ..Self::new(Code::RateLimited, detail)
+            ..Self::new(ErrorCode::RateLimited, detail)
         }
     }
 
     pub(super) fn unsupported(operation: &str) -> Self {
         Self::new(
-            Code::UnsupportedOperation,
+            ErrorCode::UnsupportedOperation,
             format!("this product's store offers no {operation}"),
         )
     }
 
     /// A task of ours ended without a result, as it does at shutdown.
     pub(super) fn interrupted() -> Self {
-        Self::new(Code::Overloaded, "the request was interrupted; try again")
-    }
-}
-
-impl From<Invalid> for Refusal {
-    fn from(invalid: Invalid) -> Self {
-        Self::new(Code::InvalidRequest, invalid.to_string())
-    }
-}
-
-impl From<BadToken> for Refusal {
-    fn from(bad: BadToken) -> Self {
-        Self::new(Code::InvalidToken, bad.to_string())
-    }
-}
-
-impl From<StorageError> for Refusal {
-    fn from(error: StorageError) -> Self {
         Self::new(
-            Code::StorageUnavailable,
+            ErrorCode::Overloaded,
+            "the request was interrupted; try again",
+        )
+    }
+}
+
+impl From<InvalidInput> for ApiError {
+    fn from(invalid: InvalidInput) -> Self {
+        Self::new(ErrorCode::InvalidRequest, invalid.to_string())
+    }
+}
+
+impl From<BadToken> for ApiError {
+    fn from(bad: BadToken) -> Self {
+        Self::new(ErrorCode::InvalidToken, bad.to_string())
+    }
+}
+
+impl From<DatabaseError> for ApiError {
+    fn from(error: DatabaseError) -> Self {
+        Self::new(
+            ErrorCode::StorageUnavailable,
             "the database is unavailable; try again later",
         )
         .because(error)
     }
 }
 
-impl From<StoreError> for Refusal {
+impl From<StoreError> for ApiError {
     fn from(error: StoreError) -> Self {
-        let (code, detail) = match error.failure {
-            Failure::Unverified => (
-                Code::UpstreamUnverified,
+        let (code, detail) = match error.kind {
+            StoreErrorKind::Unverified => (
+                ErrorCode::UpstreamUnverified,
                 "the store's reply could not be verified",
             ),
-            Failure::Rejected => (
-                Code::UpstreamRejected,
+            StoreErrorKind::Rejected => (
+                ErrorCode::UpstreamRejected,
                 "the store refused this server's request or credentials",
             ),
-            Failure::Timeout => (
-                Code::UpstreamUnavailable,
+            StoreErrorKind::Timeout => (
+                ErrorCode::UpstreamUnavailable,
                 "the store did not answer in time",
             ),
-            Failure::OverBudget => (
-                Code::UpstreamUnavailable,
+            StoreErrorKind::OverBudget => (
+                ErrorCode::UpstreamUnavailable,
                 "this server's budget of calls to the store is used up",
             ),
-            Failure::Busy => (Code::UpstreamUnavailable, "the store is busy or failing"),
-            Failure::Connect | Failure::Reset | Failure::Gateway | Failure::Paused => {
-                (Code::UpstreamUnavailable, "the store cannot be reached")
-            }
+            StoreErrorKind::Busy => (
+                ErrorCode::UpstreamUnavailable,
+                "the store is busy or failing",
+            ),
+            StoreErrorKind::Connect
+            | StoreErrorKind::Reset
+            | StoreErrorKind::Gateway
+            | StoreErrorKind::Paused => (
+                ErrorCode::UpstreamUnavailable,
+                "the store cannot be reached",
+            ),
         };
         Self {
             code,

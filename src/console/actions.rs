@@ -8,7 +8,7 @@ use maud::{Markup, html};
 use super::device::View;
 use super::session::Form;
 use super::{Shared, layout, parts, words};
-use crate::licensing::{Code, Licensing, Refusal};
+use crate::licensing::{ApiError, ErrorCode, Licensing};
 use crate::model::{Named, Status};
 
 /// Every field of every form here.
@@ -66,16 +66,16 @@ pub async fn deactivate(State(app): Shared, uri: Uri, form: Form) -> Response {
         Ok(verdict) if verdict.status == Status::Deactivated => Ok("deactivate"),
         Ok(verdict) => {
             let (name, meaning) = (verdict.status.name(), words::meaning(verdict.status));
-            Err(Refusal::new(
-                Code::Conflict,
+            Err(ApiError::new(
+                ErrorCode::Conflict,
                 format!("the store refused with `{name}`: {meaning}"),
             ))
         }
         // The usual detail is for a customer, and says to contact the vendor.
-        Err(refusal) if refusal.code == Code::OutcomeUnknown => {
+        Err(refusal) if refusal.code == ErrorCode::OutcomeUnknown => {
             let detail = "the store may or may not have deactivated it; if its reply comes late, the new code \
                 will show on this device’s page, and otherwise only the store’s own records can tell";
-            Err(Refusal {
+            Err(ApiError {
                 detail: detail.into(),
                 ..refusal
             })
@@ -110,7 +110,7 @@ async fn conclude(
     licensing: &Licensing,
     uri: &Uri,
     form: &Form,
-    result: Result<&str, Refusal>,
+    result: Result<&str, ApiError>,
 ) -> Response {
     let search = form.text("search");
     let refusal = match result {
@@ -122,7 +122,7 @@ async fn conclude(
         Err(refusal) => refusal,
     };
     let Ok(dossier) = licensing.dossier(search).await else {
-        let is_passing = refusal.code == Code::StorageUnavailable;
+        let is_passing = refusal.code == ErrorCode::StorageUnavailable;
         return layout::failure(
             &form.session,
             refusal,

@@ -1,0 +1,86 @@
+//! Reading a store's reply.
+
+use std::time::{Duration, SystemTime};
+
+use bytes::Bytes;
+use reqwest::header::{DATE, RETRY_AFTER};
+
+use super::{StoreError, StoreErrorKind};
+use crate::model::Time;
+
+const MAX_BODY_BYTES: usize = 1 << 20;
+
+/// A reply whose body has not been read yet.
+pub struct Reply(reqwest::Response);
+
+impl Reply {
+    pub(super) fn new(response: reqwest::Response) -> Self {
+        Self(response)
+    }
+
+    pub fn status(&self) -> u16 {
+        self.0.status().as_u16()
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.0.headers().get(name)?.to_str().ok()
+    }
+
+    /// How many seconds the store's clock is ahead of ours.
+    pub fn clock_offset(&self) -> Option<i64> {
+        let theirs = httpdate::parse_http_date(self.header(DATE.as_str())?).ok()?;
+        Some(Time::from(theirs).seconds() - Time::now().seconds())
+    }
+
+    /// What a status other than 200 means.
+    pub fn error(&self) -> StoreError {
+        let status = self.status();
+        let kind = match status {
+            502..=504 => StoreErrorKind::Gateway,
+            408 | 429 | 500.. => StoreErrorKind::Busy,
+            400.. => StoreErrorKind::Rejected,
+            _ => StoreErrorKind::Unverified,
+        };
+
+        let error = StoreError::new(kind, format!("the store answered HTTP {status}"));
+        if matches!(status, 429 | 503) {
+            return error.wait(self.retry_after());
+        }
+        error
+    }
+
+    /// `Retry-After`, which is a number of seconds or a date.
+    pub fn retry_after(&self) -> Option<Duration> {
+        let value = self.header(RETRY_AFTER.as_str())?.trim();
+        if let Ok(seconds) = value.parse() {
+            return Some(Duration::from_secs(seconds));
+        }
+        let date = httpdate::parse_http_date(value).ok()?;
+        date.duration_since(SystemTime::now()).ok()
+    }
+
+    /// The body of a 200; any other status is an error.
+    pub async fn accepted(self) -> Result<Vec<u8>, StoreError> {
+        if self.status() != 200 {
+            return Err(self.error());
+        }
+        self.body().await
+    }
+
+    /// The whole body, of at most 1 MiB.
+    pub async fn body(mut self) -> Result<Vec<u8>, StoreError> {
+        let mut body = Vec::new();
+        while let Some(chunk) = self.chunk().await? {
+            if body.len() + chunk.len() > MAX_BODY_BYTES {
+                return Err(StoreError::unverified("the reply is larger than 1 MiB"));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok(body)
+    }
+
+    /// The next part of the body, or `None` at its end.
+    pub async fn chunk(&mut self) -> Result<Option<Bytes>, StoreError> {
+        Ok(self.0.chunk().await?)
+    }
+}

@@ -1,10 +1,12 @@
+//! Bundle identifiers: a name, any qualifiers and one version, as in `example.bundle-api-v1.0`.
+
 use std::collections::BTreeSet;
 use std::fmt;
 
 use crate::config::Setting;
 use crate::model::InvalidInput;
 
-const LONGEST: usize = 255;
+const MAX_ID_BYTES: usize = 255;
 
 /// A bundle's full identifier in its canonical form, which is safe in a URL and in a file name.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,46 +17,52 @@ pub struct BundleId(String);
 pub struct BundleName(pub String);
 
 impl BundleId {
+    /// Parses an id and makes it canonical: lower case, with its qualifiers sorted and not
+    /// repeated, and its version last.
     pub fn parse(text: &str) -> Result<Self, InvalidInput> {
-        let invalid = |expected: &str| {
-            InvalidInput::field("id", format!("{expected}, as in example.bundle-api-v1.0"))
-        };
-        if text.len() > LONGEST {
-            return Err(InvalidInput::field(
-                "id",
-                format!("must be at most {LONGEST} characters"),
-            ));
+        if text.len() > MAX_ID_BYTES {
+            let expected = format!("must be at most {MAX_ID_BYTES} characters");
+            return Err(InvalidInput::field("id", expected));
         }
+
         let text = text.to_ascii_lowercase();
         let mut parts = text.split('-');
-        let name = parts.next().filter(|name| is_name(name));
-        let name = name.ok_or_else(|| {
-            invalid("must start with words of letters, digits and `_`, joined by dots")
-        })?;
-        let (versions, qualifiers): (BTreeSet<_>, BTreeSet<_>) =
-            parts.partition(|part| is_version(part));
-        let fits = |byte| is_word_byte(byte) || byte == b'.';
-        if !qualifiers
-            .iter()
-            .all(|qualifier| !qualifier.is_empty() && qualifier.bytes().all(fits))
-        {
-            return Err(invalid(
-                "must have only letters, digits, `_` and dots after each dash",
+        let name = parts.next().unwrap_or_default();
+        if !is_name(name) {
+            return Err(malformed_id(
+                "must start with words of letters, digits and `_`, joined by dots",
             ));
         }
-        if versions.len() != 1 {
-            return Err(invalid("must have exactly one version"));
+
+        let mut versions = BTreeSet::new();
+        let mut qualifiers = BTreeSet::new();
+        for part in parts {
+            if is_version(part) {
+                versions.insert(part);
+            } else if is_qualifier(part) {
+                qualifiers.insert(part);
+            } else {
+                return Err(malformed_id(
+                    "must have only letters, digits, `_` and dots after each dash",
+                ));
+            }
         }
-        let parts: Vec<_> = [name]
-            .into_iter()
-            .chain(qualifiers)
-            .chain(versions)
-            .collect();
-        Ok(Self(parts.join("-")))
+        if versions.len() != 1 {
+            return Err(malformed_id("must have exactly one version"));
+        }
+
+        let mut canonical = vec![name];
+        canonical.extend(qualifiers);
+        canonical.extend(versions);
+        Ok(Self(canonical.join("-")))
     }
 
+    /// The id without its qualifiers and version.
     pub fn name(&self) -> &str {
-        self.0.split_once('-').map_or(&self.0, |(name, _)| name)
+        match self.0.split_once('-') {
+            Some((name, _)) => name,
+            None => &self.0,
+        }
     }
 }
 
@@ -66,7 +74,7 @@ impl fmt::Display for BundleId {
 
 impl Setting for BundleName {
     fn parse(text: &str) -> Result<Self, String> {
-        if text.len() > LONGEST || !is_name(text) {
+        if text.len() > MAX_ID_BYTES || !is_name(text) {
             return Err(
                 "must be a bundle's name with no qualifier or version, such as example.bundle"
                     .into(),
@@ -76,18 +84,28 @@ impl Setting for BundleName {
     }
 }
 
+fn malformed_id(expected: &str) -> InvalidInput {
+    InvalidInput::field("id", format!("{expected}, as in example.bundle-api-v1.0"))
+}
+
 fn is_name(text: &str) -> bool {
-    is_dotted(text, is_word_byte)
+    is_dotted_words(text, is_word_byte)
+}
+
+fn is_qualifier(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| is_word_byte(byte) || byte == b'.')
 }
 
 fn is_version(text: &str) -> bool {
-    text.strip_prefix('v')
-        .is_some_and(|numbers| is_dotted(numbers, |byte| byte.is_ascii_digit()))
+    let Some(numbers) = text.strip_prefix('v') else {
+        return false;
+    };
+    is_dotted_words(numbers, |byte| byte.is_ascii_digit())
 }
 
-fn is_dotted(text: &str, fits: fn(u8) -> bool) -> bool {
+fn is_dotted_words(text: &str, is_allowed: fn(u8) -> bool) -> bool {
     text.split('.')
-        .all(|word| !word.is_empty() && word.bytes().all(fits))
+        .all(|word| !word.is_empty() && word.bytes().all(is_allowed))
 }
 
 fn is_word_byte(byte: u8) -> bool {

@@ -1,42 +1,57 @@
-//! `META-INF/MANIFEST.MF`, as a pure function.
+//! Reads a bundle's id from the text of its `META-INF/MANIFEST.MF`.
 
 use super::BundleId;
 
-const ATTRIBUTE: &[u8] = b"Nest-Bundle-Identifier:";
+const ID_ATTRIBUTE: &[u8] = b"Nest-Bundle-Identifier:";
+const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
 /// The id in the main section. `None` unless there is exactly one, and it is well formed.
 pub fn identifier(manifest: &[u8]) -> Option<BundleId> {
-    let mut value: Option<Vec<u8>> = None;
-    let mut in_value = false;
-    // Bytes, since a line may wrap in the middle of a character, and other values may be any text.
-    for line in lines(manifest).take_while(|line| !line.is_empty()) {
-        if let Some(continuation) = line.strip_prefix(b" ") {
-            if in_value {
-                value.as_mut()?.extend_from_slice(continuation);
-            }
-            continue;
-        }
-        let ours = line
-            .split_at_checked(ATTRIBUTE.len())
-            .filter(|(name, _)| name.eq_ignore_ascii_case(ATTRIBUTE));
-        in_value = ours.is_some();
-        if let Some((_, start)) = ours
-            && value.replace(start.to_vec()).is_some()
-        {
-            return None;
-        }
-    }
-    BundleId::parse(str::from_utf8(value?.trim_ascii()).ok()?).ok()
+    let value = id_attribute_value(manifest)?;
+    let text = str::from_utf8(value.trim_ascii()).ok()?;
+    BundleId::parse(text).ok()
 }
 
-/// A line ends at CR LF, LF or CR.
-fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    let text = text.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(text);
-    text.split(|byte| *byte == b'\n').flat_map(|line| {
-        line.strip_suffix(b"\r")
-            .unwrap_or(line)
-            .split(|byte| *byte == b'\r')
-    })
+/// The attribute's value with its wrapped lines joined. `None` if it is missing or repeated.
+fn id_attribute_value(manifest: &[u8]) -> Option<Vec<u8>> {
+    let mut value: Option<Vec<u8>> = None;
+    let mut is_in_value = false;
+
+    // Bytes, since a line may wrap in the middle of a character, and other values may be any text.
+    for line in main_section(manifest) {
+        if let Some(continuation) = line.strip_prefix(b" ") {
+            if is_in_value && let Some(value) = &mut value {
+                value.extend_from_slice(continuation);
+            }
+        } else if let Some(start) = strip_id_attribute(line) {
+            if value.is_some() {
+                return None;
+            }
+            value = Some(start.to_vec());
+            is_in_value = true;
+        } else {
+            is_in_value = false;
+        }
+    }
+
+    value
+}
+
+fn strip_id_attribute(line: &[u8]) -> Option<&[u8]> {
+    let (name, value) = line.split_at_checked(ID_ATTRIBUTE.len())?;
+    if !name.eq_ignore_ascii_case(ID_ATTRIBUTE) {
+        return None;
+    }
+    Some(value)
+}
+
+/// The lines before the first empty one. A line ends at CR LF, LF or CR.
+fn main_section(manifest: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let text = manifest.strip_prefix(BYTE_ORDER_MARK).unwrap_or(manifest);
+    text.split(|byte| *byte == b'\n')
+        .map(|line| line.strip_suffix(b"\r").unwrap_or(line))
+        .flat_map(|line| line.split(|byte| *byte == b'\r'))
+        .take_while(|line| !line.is_empty())
 }
 
 #[cfg(test)]
@@ -66,6 +81,11 @@ mod tests {
         }
     }
 
+    fn wrap(line: &str, width: usize, line_end: &str) -> Vec<u8> {
+        let pieces: Vec<_> = line.as_bytes().chunks(width).collect();
+        pieces.join(format!("{line_end} ").as_bytes())
+    }
+
     proptest! {
         #![proptest_config(crate::properties::config(256))]
 
@@ -76,9 +96,13 @@ mod tests {
             width in 24..72_usize,
             end in prop::sample::select(&["\r\n", "\n", "\r"][..]),
         ) {
-            let wrap = |line: String| line.as_bytes().chunks(width).collect::<Vec<_>>().join(format!("{end} ").as_bytes());
-            let lines = [format!("Before: {other}"), format!("Nest-Bundle-Identifier: {id}"), format!("After: {other}")];
-            prop_assert_eq!(identifier(&lines.map(wrap).join(end.as_bytes())), Some(BundleId::parse(&id).unwrap()));
+            let lines = [
+                format!("Before: {other}"),
+                format!("Nest-Bundle-Identifier: {id}"),
+                format!("After: {other}"),
+            ];
+            let manifest = lines.map(|line| wrap(&line, width, end)).join(end.as_bytes());
+            prop_assert_eq!(identifier(&manifest), Some(BundleId::parse(&id).unwrap()));
         }
 
         #[test]

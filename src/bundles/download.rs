@@ -14,13 +14,13 @@ use tokio_util::io::ReaderStream;
 use url::Url;
 
 use super::jar::{self, BadJar};
-use super::keys::Signers;
+use super::keys::KeySet;
 use super::protocol::Signature;
-use super::spool::{CHUNK, LONGEST_TRANSFER, Spool};
+use super::spool::{CHUNK_BYTES, MAX_TRANSFER_TIME, Spool};
 use super::{BundleError, BundleId, Nest};
 use crate::outbound::{Reply, StoreError, StoreErrorKind};
 
-const MOST_REDIRECTS: usize = 10;
+const MAX_REDIRECTS: usize = 10;
 
 /// A bundle that Nest signed, and whose manifest names the id that was asked for.
 pub struct Bundle {
@@ -33,132 +33,175 @@ impl Bundle {
     /// is still at it after half an hour.
     pub fn into_stream(self) -> impl Stream<Item = io::Result<Bytes>> + Send + Unpin + 'static {
         let Spool { file, slot, .. } = self.spool;
-        let began = Instant::now();
-        ReaderStream::with_capacity(tokio::fs::File::from_std(file), CHUNK).map(move |chunk| {
-            let _held = &slot;
-            if began.elapsed() < LONGEST_TRANSFER {
-                chunk
-            } else {
-                Err(io::ErrorKind::TimedOut.into())
+        let started_at = Instant::now();
+        let chunks = ReaderStream::with_capacity(tokio::fs::File::from_std(file), CHUNK_BYTES);
+
+        chunks.map(move |chunk| {
+            // Naming the slot moves it into the closure, which lives as long as the stream.
+            let _slot = &slot;
+            if started_at.elapsed() >= MAX_TRANSFER_TIME {
+                return Err(io::ErrorKind::TimedOut.into());
             }
+            chunk
         })
     }
 }
 
 impl Nest {
+    /// Fetches a bundle into a temporary file, and verifies it there.
     pub async fn download(&self, id: &BundleId) -> Result<Bundle, BundleError> {
         let spool = self.downloads.open().await?;
-        let mut signature = None;
-        let note_signature = |reply: &Reply| {
-            if signature.is_none() {
-                signature = Signature::find(|name| reply.header(name))?;
-            }
-            Ok(())
-        };
-        let url = self.transport.below(&format!("/bundle/download/{id}"));
-        let reply = self.in_time(self.follow(url, note_signature)).await?;
-        match reply.status() {
-            200 => {}
-            404 | 410 => return Err(BundleError::NotFound),
-            _ => return Err(reply.error().into()),
+
+        let (reply, signature) = self.request_bundle(id).await?;
+        if let Some(length) = content_length(&reply) {
+            self.limits.check_size(length)?;
         }
-        let signature =
-            signature.ok_or_else(|| StoreError::unverified("the bundle has no signature"))?;
-        self.bounds.admit(
-            reply
-                .header("content-length")
-                .and_then(|length| length.parse().ok()),
-        )?;
-        let chunks = stream::try_unfold(reply, |mut reply| async {
-            Ok(reply.chunk().await?.map(|chunk| (chunk, reply)))
-        });
-        let stalled = || {
-            StoreError::new(
-                StoreErrorKind::Timeout,
-                "the bundle came from Nest too slowly",
-            )
-            .into()
-        };
-        let spool = spool.fill(pin!(chunks), self.bounds, stalled).await?;
-        let (signers, id) = (self.signers(signature.key_version).await?, id.clone());
+
+        let body = pin!(body_stream(reply));
+        let spool = spool.fill(body, self.limits, slow_download_error).await?;
+
+        let keys = self.keys_for(signature.key_version).await?;
+        let id = id.clone();
         let spool = spool
-            .inspect(move |file| verify(file, &signature, &signers, &id))
+            .inspect(move |file| verify(file, &signature, &keys, &id))
             .await?;
+
         Ok(Bundle {
             length: spool.length,
             spool,
         })
     }
 
-    async fn signers(&self, version: u32) -> Result<Signers, StoreError> {
-        match self.keys.known(version) {
-            Some(signers) => Ok(signers),
-            None => Ok(self.keys.keep(version, self.fetch_key(version).await?)),
+    /// The reply whose body is the bundle, and the first signature on the way to it.
+    async fn request_bundle(&self, id: &BundleId) -> Result<(Reply, Signature), BundleError> {
+        let url = self.transport.below(&format!("/bundle/download/{id}"));
+        let mut signature = None;
+        let request = self.get_following_redirects(url, |reply| {
+            if signature.is_none() {
+                signature = Signature::from_headers(|name| reply.header(name))?;
+            }
+            Ok(())
+        });
+        let reply = self.with_timeout(request).await?;
+
+        match reply.status() {
+            200 => {}
+            404 | 410 => return Err(BundleError::NotFound),
+            _ => return Err(reply.error().into()),
         }
+        let Some(signature) = signature else {
+            return Err(StoreError::unverified("the bundle has no signature").into());
+        };
+        Ok((reply, signature))
     }
 
+    async fn keys_for(&self, version: u32) -> Result<KeySet, StoreError> {
+        if let Some(keys) = self.keys.get(version) {
+            return Ok(keys);
+        }
+
+        let key = self.fetch_key(version).await?;
+        Ok(self.keys.insert(version, key))
+    }
+
+    /// Asks Nest for the public key of that version, whatever is pinned or cached.
     pub(super) async fn fetch_key(&self, version: u32) -> Result<PublicKey, StoreError> {
-        let url = self
-            .transport
-            .below(&format!("/bundle_signature_key/{version}"));
-        let fetch = async {
-            match self.follow(url, |_| Ok(())).await? {
-                reply if reply.status() == 404 => Err(StoreError::unverified(format!(
-                    "Nest has no signing key {version}"
-                ))),
-                reply => reply.accepted().await,
-            }
-        };
-        PublicKey::from_public_key_der(&self.in_time(fetch).await?).map_err(|_| {
+        let der = self.with_timeout(self.fetch_key_der(version)).await?;
+        PublicKey::from_public_key_der(&der).map_err(|_| {
             StoreError::unverified(format!("Nest's signing key {version} is not an RSA key"))
         })
     }
 
-    /// Gets `url` through its redirects, with no header of ours, and shows each reply to `see`.
-    async fn follow(
+    async fn fetch_key_der(&self, version: u32) -> Result<Vec<u8>, StoreError> {
+        let path = format!("/bundle_signature_key/{version}");
+        let url = self.transport.below(&path);
+        let reply = self.get_following_redirects(url, |_| Ok(())).await?;
+
+        if reply.status() == 404 {
+            let reason = format!("Nest has no signing key {version}");
+            return Err(StoreError::unverified(reason));
+        }
+        reply.accepted().await
+    }
+
+    /// Sends no header of ours, and shows each reply, redirect or not, to `on_reply`.
+    async fn get_following_redirects(
         &self,
         mut url: Url,
-        mut see: impl FnMut(&Reply) -> Result<(), StoreError>,
+        mut on_reply: impl FnMut(&Reply) -> Result<(), StoreError>,
     ) -> Result<Reply, StoreError> {
-        for _ in 0..=MOST_REDIRECTS {
+        for _ in 0..=MAX_REDIRECTS {
             let reply = self.transport.get(url.clone()).send().await?;
-            see(&reply)?;
-            match (reply.status(), reply.header("location")) {
-                (301..=303 | 307 | 308, Some(target)) => {
-                    url = self.hosts.admit(&self.transport.url, &url, target)?
-                }
-                _ => return Ok(reply),
-            }
+            on_reply(&reply)?;
+
+            let Some(target) = redirect_target(&reply) else {
+                return Ok(reply);
+            };
+            let api = &self.transport.url;
+            url = self.hosts.resolve_allowed(api, &url, target)?;
         }
+
         Err(StoreError::unverified(format!(
-            "Nest redirected more than {MOST_REDIRECTS} times"
+            "Nest redirected more than {MAX_REDIRECTS} times"
         )))
     }
 }
 
+fn redirect_target(reply: &Reply) -> Option<&str> {
+    match reply.status() {
+        301..=303 | 307 | 308 => reply.header("location"),
+        _ => None,
+    }
+}
+
+fn content_length(reply: &Reply) -> Option<u64> {
+    reply.header("content-length")?.parse().ok()
+}
+
+fn body_stream(reply: Reply) -> impl Stream<Item = Result<Bytes, BundleError>> {
+    stream::try_unfold(reply, |mut reply| async {
+        let chunk = reply.chunk().await?;
+        Ok(chunk.map(|chunk| (chunk, reply)))
+    })
+}
+
+fn slow_download_error() -> BundleError {
+    let reason = "the bundle came from Nest too slowly";
+    StoreError::new(StoreErrorKind::Timeout, reason).into()
+}
+
 /// The signature comes first, so that no parser sees bytes which Nest has not vouched for.
 fn verify(
-    mut file: &File,
+    file: &File,
     signature: &Signature,
-    signers: &[PublicKey],
+    keys: &[PublicKey],
     id: &BundleId,
 ) -> Result<(), BundleError> {
-    let (mut hash, mut buffer) = (Sha256::new(), vec![0; CHUNK]);
-    while let count @ 1.. = file.read(&mut buffer)? {
-        hash.update(&buffer[..count]);
-    }
-    let hash = hash.finalize();
-    if !signers.iter().any(|key| {
-        key.pkcs1v15_verify_prehash::<Sha256>(&hash, &signature.bytes)
+    let digest = sha256(file)?;
+    let is_signed = keys.iter().any(|key| {
+        key.pkcs1v15_verify_prehash::<Sha256>(&digest, &signature.bytes)
             .is_ok()
-    }) {
-        return Err(StoreError::unverified(
-            "the bundle's signature is not from a trusted key, or not for these bytes",
-        )
-        .into());
+    });
+    if !is_signed {
+        let reason = "the bundle's signature is not from a trusted key, or not for these bytes";
+        return Err(StoreError::unverified(reason).into());
     }
-    jar::check(file, id).map_err(|fault| match fault {
-        BadJar::Disk(error) => BundleError::Spool(error),
-        fault => StoreError::unverified(format!("the bundle {fault}")).into(),
-    })
+
+    match jar::check(file, id) {
+        Ok(()) => Ok(()),
+        Err(BadJar::Disk(error)) => Err(BundleError::Spool(error)),
+        Err(error) => Err(StoreError::unverified(format!("the bundle {error}")).into()),
+    }
+}
+
+fn sha256(mut file: &File) -> io::Result<[u8; 32]> {
+    let mut hasher = Sha256::new();
+    let mut buffer = vec![0; CHUNK_BYTES];
+    loop {
+        let count = file.read(&mut buffer)?;
+        if count == 0 {
+            return Ok(hasher.finalize().into());
+        }
+        hasher.update(&buffer[..count]);
+    }
 }

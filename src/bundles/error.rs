@@ -1,3 +1,5 @@
+//! The one error type that callers of this module see.
+
 use std::io;
 
 use crate::model::InvalidInput;

@@ -7,57 +7,52 @@ use crate::outbound::StoreError;
 use crate::text;
 
 /// Google Cloud Storage, with the bucket in the path or in the host name.
-const DEFAULT: [&str; 2] = ["storage.googleapis.com", "*.storage.googleapis.com"];
+const DEFAULT_HOSTS: [&str; 2] = ["storage.googleapis.com", "*.storage.googleapis.com"];
 
-pub struct Hosts(Vec<Allowed>);
+/// The `allowed_hosts` setting: where Nest may send us, besides its own API.
+pub struct AllowedHosts(Vec<HostPattern>);
 
-struct Allowed {
+/// One item of `allowed_hosts`.
+struct HostPattern {
     origin: Url,
     /// Whether it stands for the names below its own.
     is_wildcard: bool,
 }
 
-impl Hosts {
+impl AllowedHosts {
     pub fn read(section: &Section) -> Self {
-        let allowed: Vec<Allowed> = section.list("allowed_hosts");
+        let patterns: Vec<HostPattern> = section.list("allowed_hosts");
         let allow_http = section.optional("allow_http").unwrap_or(false);
-        if !allow_http && allowed.iter().any(Allowed::is_open_to_the_network) {
+        if !allow_http && patterns.iter().any(HostPattern::is_remote_http) {
             section.error(
                 "allowed_hosts",
                 "must be https, or loopback; or set `allow_http = true`",
             );
         }
+
         if section.has("allowed_hosts") {
-            Self(allowed)
+            Self(patterns)
         } else {
-            Self::of(&DEFAULT)
+            Self::default()
         }
     }
 
-    fn of(hosts: &[&str]) -> Self {
-        Self(
-            hosts
-                .iter()
-                .filter_map(|host| Allowed::parse(host).ok())
-                .collect(),
-        )
-    }
-
-    /// Resolves `target`, which the reply from `base` gave. The error names no more than its host,
-    /// since the rest may be signed.
-    pub fn admit(&self, api: &Url, base: &Url, target: &str) -> Result<Url, StoreError> {
-        let is_plain = |url: &Url| {
-            matches!(url.scheme(), "http" | "https")
-                && url.username().is_empty()
-                && url.password().is_none()
+    /// Resolves `target`, which the reply from `base` gave, and checks that we may go there. The
+    /// error names no more than its host, since the rest may be signed.
+    pub fn resolve_allowed(&self, api: &Url, base: &Url, target: &str) -> Result<Url, StoreError> {
+        let url = match base.join(target) {
+            Ok(url) if is_plain_web_url(&url) => url,
+            _ => {
+                return Err(StoreError::unverified(
+                    "Nest named an address that is not a plain web URL",
+                ));
+            }
         };
-        let url = base.join(target).ok().filter(is_plain);
-        let url = url.ok_or_else(|| {
-            StoreError::unverified("Nest named an address that is not a plain web URL")
-        })?;
-        if url.origin() == api.origin() || self.0.iter().any(|allowed| allowed.covers(&url)) {
+
+        if url.origin() == api.origin() || self.0.iter().any(|pattern| pattern.matches(&url)) {
             return Ok(url);
         }
+
         let origin = text::redact(&url.origin().ascii_serialization(), &[]);
         Err(StoreError::unverified(format!(
             "Nest pointed to {origin}, which is not in `allowed_hosts`"
@@ -65,46 +60,72 @@ impl Hosts {
     }
 }
 
-impl Allowed {
-    fn covers(&self, url: &Url) -> bool {
+impl Default for AllowedHosts {
+    fn default() -> Self {
+        let patterns = DEFAULT_HOSTS
+            .iter()
+            .filter_map(|host| HostPattern::parse(host).ok());
+        Self(patterns.collect())
+    }
+}
+
+impl HostPattern {
+    fn matches(&self, url: &Url) -> bool {
         if !self.is_wildcard {
             return url.origin() == self.origin.origin();
         }
-        let below = url
-            .domain()
-            .zip(self.origin.domain())
-            .and_then(|(name, parent)| name.strip_suffix(parent));
-        below.is_some_and(|below| below.ends_with('.'))
+
+        is_subdomain(url, &self.origin)
             && url.scheme() == self.origin.scheme()
             && url.port() == self.origin.port()
     }
 
-    fn is_open_to_the_network(&self) -> bool {
+    /// Whether traffic to it would cross the network unencrypted.
+    fn is_remote_http(&self) -> bool {
         let is_loopback = match self.origin.host() {
             Some(Host::Ipv4(address)) => address.is_loopback(),
             Some(Host::Ipv6(address)) => address.is_loopback(),
-            host => host == Some(Host::Domain("localhost")) && !self.is_wildcard,
+            Some(Host::Domain(name)) => name == "localhost" && !self.is_wildcard,
+            None => false,
         };
         self.origin.scheme() == "http" && !is_loopback
     }
 }
 
-impl Setting for Allowed {
+impl Setting for HostPattern {
     fn parse(text: &str) -> Result<Self, String> {
-        let (scheme, host) = text.split_once("://").unwrap_or(("https", text));
-        let parent = host.strip_prefix("*.");
-        let host = parent.unwrap_or(host);
-        let origin = <Url as Setting>::parse(&format!("{scheme}://{host}")).ok();
-        let fits = |url: &Url| {
-            url.path() == "/" && !host.contains('*') && (parent.is_none() || url.domain().is_some())
+        const EXPECTED: &str =
+            "must be a host such as files.example.com, *.example.com or example.com:8443";
+
+        let (scheme, pattern) = text.split_once("://").unwrap_or(("https", text));
+        let is_wildcard = pattern.starts_with("*.");
+        let host = pattern.strip_prefix("*.").unwrap_or(pattern);
+
+        let Ok(origin) = <Url as Setting>::parse(&format!("{scheme}://{host}")) else {
+            return Err(EXPECTED.into());
         };
-        let allowed = origin.filter(fits).map(|origin| Self {
+        let is_wildcard_address = is_wildcard && origin.domain().is_none();
+        if origin.path() != "/" || host.contains('*') || is_wildcard_address {
+            return Err(EXPECTED.into());
+        }
+
+        Ok(Self {
             origin,
-            is_wildcard: parent.is_some(),
-        });
-        allowed.ok_or_else(|| {
-            "must be a host such as files.example.com, *.example.com or example.com:8443".into()
+            is_wildcard,
         })
+    }
+}
+
+fn is_plain_web_url(url: &Url) -> bool {
+    matches!(url.scheme(), "http" | "https")
+        && url.username().is_empty()
+        && url.password().is_none()
+}
+
+fn is_subdomain(url: &Url, parent: &Url) -> bool {
+    match (url.domain(), parent.domain()) {
+        (Some(name), Some(parent)) => name.ends_with(&format!(".{parent}")),
+        _ => false,
     }
 }
 
@@ -112,17 +133,20 @@ impl Setting for Allowed {
 mod tests {
     use super::*;
 
-    #[test]
-    fn only_the_apis_origin_and_the_listed_hosts_are_admitted() {
+    fn resolve(target: &str) -> Result<Url, StoreError> {
         let api = Url::parse("https://api.example/nest").unwrap();
-        let admit = |target| Hosts::of(&DEFAULT).admit(&api, &api, target);
+        AllowedHosts::default().resolve_allowed(&api, &api, target)
+    }
+
+    #[test]
+    fn only_the_apis_origin_and_the_listed_hosts_are_allowed() {
         for target in [
             "/upload",
             "https://API.example:443/x",
             "https://storage.googleapis.com/b/x",
             "//bucket.storage.googleapis.com/x",
         ] {
-            assert!(admit(target).is_ok(), "{target}");
+            assert!(resolve(target).is_ok(), "{target}");
         }
         for target in [
             "http://api.example/x?token",
@@ -136,7 +160,7 @@ mod tests {
             "blob:https://api.example/token",
         ] {
             assert!(
-                !admit(target).unwrap_err().reason.contains("token"),
+                !resolve(target).unwrap_err().reason.contains("token"),
                 "{target}"
             );
         }
@@ -147,7 +171,7 @@ mod tests {
             "*.127.0.0.1",
             "user@a.example",
         ] {
-            assert!(Allowed::parse(host).is_err(), "{host}");
+            assert!(HostPattern::parse(host).is_err(), "{host}");
         }
     }
 }

@@ -10,58 +10,80 @@ use rsa::PublicKey;
 use crate::config::Section;
 use crate::keys;
 
-const MOST_CACHED: usize = 16;
+const MAX_CACHED_KEYS: usize = 16;
 /// So that a key which Nest withdraws stops being trusted.
-const KEEP: Duration = Duration::from_secs(3600);
+const CACHE_TTL: Duration = Duration::from_secs(3600);
 
 /// The keys of which any one may have made a signature.
-pub type Signers = Arc<[PublicKey]>;
+pub type KeySet = Arc<[PublicKey]>;
 
-pub struct Keys {
-    pinned: Signers,
-    /// By version, the oldest first.
-    fetched: Mutex<VecDeque<(u32, Instant, Signers)>>,
+/// The pinned keys, and a cache of those fetched from Nest, which is used when none is pinned.
+pub struct TrustedKeys {
+    pinned: KeySet,
+    /// One for each version, the oldest first.
+    fetched: Mutex<VecDeque<FetchedKey>>,
 }
 
-impl Keys {
+struct FetchedKey {
+    version: u32,
+    fetched_at: Instant,
+    keys: KeySet,
+}
+
+impl TrustedKeys {
     pub fn read(section: &Section) -> Option<Self> {
         const NAME: &str = "signature_key_files";
-        let parse = |bytes: &[u8]| {
-            keys::rsa::public(bytes).map_err(|_| "is not an RSA public key in PEM or DER")
-        };
-        let pinned = section.files(NAME, parse);
+        let pinned = section.files(NAME, parse_key_file);
+        let paths = section.list::<String>(NAME);
+
         // A pin that cannot be read must not leave us trusting whatever Nest publishes.
-        let is_whole = pinned.len() == section.list::<String>(NAME).len();
-        is_whole.then(|| Self {
+        if pinned.len() != paths.len() {
+            return None;
+        }
+        Some(Self {
             pinned: pinned.into(),
             fetched: Mutex::default(),
         })
     }
 
     /// `None` when this version must be fetched. A key file has no version, so pins stand for all.
-    pub fn known(&self, version: u32) -> Option<Signers> {
+    pub fn get(&self, version: u32) -> Option<KeySet> {
         if !self.pinned.is_empty() {
             return Some(self.pinned.clone());
         }
+
         let fetched = self.fetched.lock();
-        let found = fetched
-            .iter()
-            .find(|(each, at, _)| *each == version && at.elapsed() < KEEP);
-        found.map(|(.., signers)| signers.clone())
+        let entry = fetched.iter().find(|entry| entry.version == version)?;
+        if entry.fetched_at.elapsed() >= CACHE_TTL {
+            return None;
+        }
+        Some(entry.keys.clone())
     }
 
-    pub fn keep(&self, version: u32, key: PublicKey) -> Signers {
-        let signers = Signers::from([key]);
+    /// Caches a key that was fetched, and gives it back as a set of one.
+    pub fn insert(&self, version: u32, key: PublicKey) -> KeySet {
+        let keys = KeySet::from([key]);
+
         let mut fetched = self.fetched.lock();
-        fetched.retain(|(each, ..)| *each != version);
-        if fetched.len() >= MOST_CACHED {
+        fetched.retain(|entry| entry.version != version);
+        if fetched.len() >= MAX_CACHED_KEYS {
             fetched.pop_front();
         }
-        fetched.push_back((version, Instant::now(), signers.clone()));
-        signers
+        fetched.push_back(FetchedKey {
+            version,
+            fetched_at: Instant::now(),
+            keys: keys.clone(),
+        });
+
+        keys
     }
 
+    /// Whether a bundle signed with `key`, which Nest publishes, would be accepted.
     pub fn would_trust(&self, key: &PublicKey) -> bool {
         self.pinned.is_empty() || self.pinned.contains(key)
     }
+}
+
+fn parse_key_file(bytes: &[u8]) -> Result<PublicKey, &'static str> {
+    keys::rsa::public(bytes).map_err(|_| "is not an RSA public key in PEM or DER")
 }

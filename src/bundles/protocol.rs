@@ -13,16 +13,24 @@ use super::BundleError;
 use crate::outbound::{StoreError, StoreErrorKind};
 use crate::text;
 
+/// For a reply that says to try again, and does not say when.
+const DEFAULT_WAIT: Duration = Duration::from_secs(1);
+const MAX_ERROR_CODE_BYTES: usize = 40;
+
+/// The API key and secret that sign a request to Nest.
 pub struct Credentials {
     /// As it is sent and signed: base64url with no padding.
     key: SecretString,
     secret: SecretSlice<u8>,
 }
 
-pub fn decode_secret(text: &SecretString) -> Option<SecretSlice<u8>> {
-    text::base64(text.expose_secret())
-        .filter(|bytes| !bytes.is_empty())
-        .map(SecretSlice::from)
+/// The bytes of an API key or secret. `None` unless it is base64, and not empty.
+pub fn decode_secret(encoded: &SecretString) -> Option<SecretSlice<u8>> {
+    let bytes = text::base64(encoded.expose_secret())?;
+    if bytes.is_empty() {
+        return None;
+    }
+    Some(bytes.into())
 }
 
 impl Credentials {
@@ -33,20 +41,22 @@ impl Credentials {
         }
     }
 
+    /// The value of the `NestAPIKey` header.
     pub fn key(&self) -> &str {
         self.key.expose_secret()
     }
 
     /// The value of the `NestRequestMAC` header.
     pub fn mac(&self, method: &str, url: &str, body: &str) -> Option<SecretString> {
-        let mac = Hmac::<Sha256>::new_from_slice(self.secret.expose_secret()).ok()?;
-        let mac = [method, url, self.key(), body]
-            .into_iter()
-            .fold(mac, Mac::chain_update);
+        let mut mac = Hmac::<Sha256>::new_from_slice(self.secret.expose_secret()).ok()?;
+        for part in [method, url, self.key(), body] {
+            mac.update(part.as_bytes());
+        }
         Some(URL_SAFE_NO_PAD.encode(mac.finalize().into_bytes()).into())
     }
 }
 
+/// Nest's answer to a request for a place to upload to.
 pub enum Allocation {
     /// The upload URL, which is all the permission that an upload needs.
     Granted(SecretString),
@@ -54,66 +64,81 @@ pub enum Allocation {
 }
 
 /// What comes before the body of the reply to an allocation.
-pub struct Head {
+pub struct ReplyHead {
     pub status: u16,
     /// From `Retry-Again` or `Retry-After`.
     pub wait: Option<Duration>,
     /// What the status alone means, if it is not 200.
-    pub refusal: StoreError,
+    pub error: StoreError,
 }
 
 impl Allocation {
-    pub fn parse(head: Head, body: &[u8]) -> Result<Self, BundleError> {
-        let reply: Value =
-            serde_json::from_str(&text::decode(body).unwrap_or_default()).unwrap_or_default();
-        let error = reply["error"]
-            .as_str()
-            .unwrap_or_default()
-            .to_ascii_lowercase()
-            .replace('_', "-");
-        let seconds = reply["seconds"]
-            .as_f64()
-            .or_else(|| reply["seconds"].as_str()?.parse().ok());
-        let wait = seconds
-            .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-            .or(head.wait);
-        let says_taken = ["already", "published"]
-            .iter()
-            .any(|word| error.contains(word));
-        match (head.status, reply["uploadurl"].as_str()) {
-            (200, Some(url)) if !url.is_empty() && matches!(&*error, "" | "success") => {
-                Ok(Self::Granted(url.into()))
+    /// Reads the reply to an allocation. A body that is not JSON counts as one with no fields.
+    pub fn parse(head: ReplyHead, body: &[u8]) -> Result<Self, BundleError> {
+        let status = head.status;
+        let body = text::decode(body).unwrap_or_default();
+        let reply: Value = serde_json::from_str(&body).unwrap_or_default();
+        let code = error_code(&reply);
+
+        if status == 200 && (code.is_empty() || code == "success") {
+            let url = reply["uploadurl"].as_str().unwrap_or_default();
+            if url.is_empty() {
+                let reason = "the allocation's reply has no upload URL";
+                return Err(StoreError::unverified(reason).into());
             }
-            (503, _) if error == "try-again" || wait.is_some() => {
-                Ok(Self::TryAgain(wait.unwrap_or(Duration::from_secs(1))))
-            }
-            (409, _) => Err(BundleError::Conflict),
-            (200 | 400..=499, _) if says_taken => Err(BundleError::Conflict),
-            (200, _) if matches!(&*error, "" | "success") => {
-                Err(StoreError::unverified("the allocation's reply has no upload URL").into())
-            }
-            (status, _) if status == 200 || head.refusal.kind == StoreErrorKind::Rejected => {
-                Err(rejection(status, &error).into())
-            }
-            _ => Err(head.refusal.into()),
+            return Ok(Self::Granted(url.into()));
         }
+
+        let wait = requested_wait(&reply).or(head.wait);
+        if status == 503 && (code == "try-again" || wait.is_some()) {
+            return Ok(Self::TryAgain(wait.unwrap_or(DEFAULT_WAIT)));
+        }
+
+        let says_it_exists = code.contains("already") || code.contains("published");
+        if status == 409 || (matches!(status, 200 | 400..=499) && says_it_exists) {
+            return Err(BundleError::Conflict);
+        }
+
+        if status == 200 || head.error.kind == StoreErrorKind::Rejected {
+            return Err(rejection(status, &code).into());
+        }
+        Err(head.error.into())
     }
 }
 
+/// The reply's `error`, in lower case and with dashes. Empty if there is none.
+fn error_code(reply: &Value) -> String {
+    let code = reply["error"].as_str().unwrap_or_default();
+    code.to_ascii_lowercase().replace('_', "-")
+}
+
+fn requested_wait(reply: &Value) -> Option<Duration> {
+    let seconds = match &reply["seconds"] {
+        Value::Number(number) => number.as_f64()?,
+        Value::String(text) => text.parse().ok()?,
+        _ => return None,
+    };
+    Duration::try_from_secs_f64(seconds).ok()
+}
+
 /// Only a short code is repeated, since anything longer could echo a credential or a signed URL.
-fn rejection(status: u16, error: &str) -> StoreError {
-    let is_code = (1..=40).contains(&error.len())
-        && error
-            .bytes()
-            .all(|byte| matches!(byte, b'a'..=b'z' | b'-' | b' '));
-    let words = if is_code {
-        format!(" and \"{error}\"")
+fn rejection(status: u16, code: &str) -> StoreError {
+    let quoted_code = if is_short_code(code) {
+        format!(" and \"{code}\"")
     } else {
         String::new()
     };
     StoreError::rejected(format!(
-        "Nest refused the allocation with HTTP {status}{words}; check `api_key`, `api_secret`, and that they own this package"
+        "Nest refused the allocation with HTTP {status}{quoted_code}; \
+         check `api_key`, `api_secret`, and that they own this package"
     ))
+}
+
+fn is_short_code(text: &str) -> bool {
+    let is_words = text
+        .bytes()
+        .all(|byte| matches!(byte, b'a'..=b'z' | b'-' | b' '));
+    is_words && (1..=MAX_ERROR_CODE_BYTES).contains(&text.len())
 }
 
 /// What Nest says that it signed a download with.
@@ -124,19 +149,33 @@ pub struct Signature {
 
 impl Signature {
     /// The first whole pair among one reply's headers. A pair that is there must be readable.
-    pub fn find<'a>(header: impl Fn(&str) -> Option<&'a str>) -> Result<Option<Self>, StoreError> {
-        let pair = ["", "x-goog-meta-"].into_iter().find_map(|prefix| {
-            let get = |suffix| header(&format!("{prefix}nest-bundle-signature{suffix}"));
-            get("").zip(get("-version"))
-        });
-        let parse = |(bytes, version): (&str, &str)| {
-            let signature = text::base64(bytes).zip(version.trim().parse().ok());
-            let signature = signature.map(|(bytes, key_version)| Self { bytes, key_version });
-            signature.ok_or_else(|| {
-                StoreError::unverified("the bundle's signature headers cannot be read")
-            })
-        };
-        pair.map(parse).transpose()
+    pub fn from_headers<'a>(
+        header: impl Fn(&str) -> Option<&'a str>,
+    ) -> Result<Option<Self>, StoreError> {
+        // Google Cloud Storage puts its prefix before a file's own headers.
+        for prefix in ["", "x-goog-meta-"] {
+            let Some(encoded) = header(&format!("{prefix}nest-bundle-signature")) else {
+                continue;
+            };
+            let Some(version) = header(&format!("{prefix}nest-bundle-signature-version")) else {
+                continue;
+            };
+
+            let Some(signature) = Self::parse(encoded, version) else {
+                let reason = "the bundle's signature headers cannot be read";
+                return Err(StoreError::unverified(reason));
+            };
+            return Ok(Some(signature));
+        }
+
+        Ok(None)
+    }
+
+    fn parse(encoded: &str, version: &str) -> Option<Self> {
+        Some(Self {
+            bytes: text::base64(encoded)?,
+            key_version: version.trim().parse().ok()?,
+        })
     }
 }
 
@@ -145,20 +184,37 @@ mod tests {
     use super::*;
     use crate::providers::vectors;
 
+    fn field<'a>(case: &'a Value, name: &str) -> &'a str {
+        case[name].as_str().unwrap()
+    }
+
+    fn decode_padded(unpadded: &str) -> SecretSlice<u8> {
+        decode_secret(&format!("{unpadded}=").into()).unwrap()
+    }
+
     #[test]
     fn javas_macs_are_reproduced() {
         let vectors = vectors(include_str!("../../tests/vectors/nest.json"));
         let cases = vectors["vectors"].as_array().unwrap();
         assert_eq!(cases.len(), 3);
         for case in cases {
-            let field = |name: &str| case[name].as_str().unwrap();
-            let decoded = |name| decode_secret(&format!("{}=", field(name)).into()).unwrap();
-            let credentials = Credentials::new(&decoded("api_key"), decoded("api_secret"));
-            assert_eq!(credentials.key(), field("api_key"));
+            let key = decode_padded(field(case, "api_key"));
+            let secret = decode_padded(field(case, "api_secret"));
+            let credentials = Credentials::new(&key, secret);
+            assert_eq!(credentials.key(), field(case, "api_key"));
             let mac = credentials
-                .mac(field("method"), field("url"), field("body"))
+                .mac(
+                    field(case, "method"),
+                    field(case, "url"),
+                    field(case, "body"),
+                )
                 .unwrap();
-            assert_eq!(mac.expose_secret(), field("mac"), "{}", field("name"));
+            assert_eq!(
+                mac.expose_secret(),
+                field(case, "mac"),
+                "{}",
+                field(case, "name")
+            );
         }
     }
 
@@ -185,11 +241,11 @@ mod tests {
             ),
             (200, None, "<html>", "Unverified"),
         ] {
-            let refusal = StoreError::new(StoreErrorKind::Gateway, "");
-            let head = Head {
+            let error = StoreError::new(StoreErrorKind::Gateway, "");
+            let head = ReplyHead {
                 status,
                 wait: wait.map(Duration::from_secs),
-                refusal,
+                error,
             };
             let outcome = match Allocation::parse(head, body.as_bytes()) {
                 Ok(Allocation::Granted(url)) => url.expose_secret().to_owned(),

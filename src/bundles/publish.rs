@@ -1,27 +1,32 @@
 //! Publishing: take the whole JAR, check it, have Nest allocate a place for it, and upload it.
 
+use std::fs::File;
 use std::io::{self, Seek};
 use std::pin::pin;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::{Stream, TryStreamExt};
-use secrecy::ExposeSecret;
+use secrecy::{ExposeSecret, SecretString};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 use url::Url;
 
 use super::jar::{self, BadJar};
-use super::protocol::{Allocation, Credentials, Head};
-use super::spool::{LONGEST_TRANSFER, Spool};
+use super::protocol::{Allocation, Credentials, ReplyHead};
+use super::spool::{MAX_TRANSFER_TIME, Spool};
 use super::{BundleError, BundleId, Nest};
 use crate::model::InvalidInput;
-use crate::outbound::{StoreError, StoreErrorKind, Upload};
+use crate::outbound::{Reply, StoreError, StoreErrorKind, Upload};
 
-const MOST_ATTEMPTS: usize = 5;
-const LONGEST_ALLOCATION: Duration = Duration::from_secs(60);
+const MAX_ALLOCATION_ATTEMPTS: usize = 5;
+/// For all the attempts together, and the waits between them.
+const ALLOCATION_TIMEOUT: Duration = Duration::from_secs(60);
+/// The longest wait that is passed on to the caller.
+const MAX_RETRY_AFTER: Duration = Duration::from_secs(86_400);
 
 impl Nest {
-    /// Gives the bundle's size. Nest has then received it, and validates it later.
+    /// Publishes the JAR in `body`, and gives its size. Nest has then received it, and validates it
+    /// later.
     pub async fn publish(
         &self,
         id: &BundleId,
@@ -29,85 +34,106 @@ impl Nest {
         declared_length: Option<u64>,
         body: impl Stream<Item = io::Result<Bytes>> + Send + Unpin,
     ) -> Result<u64, BundleError> {
-        let unset =
-            || StoreError::rejected("publishing needs `api_key`, `api_secret` and `publish_token`");
-        let credentials = &self.publisher.as_ref().ok_or_else(unset)?.credentials;
-        self.bounds.admit(declared_length)?;
-        let body =
-            body.map_err(|_| BundleError::from(InvalidInput::body("broke off before its end")));
-        let stalled = || InvalidInput::body("came too slowly").into();
-        let spool = self
-            .uploads
-            .open()
-            .await?
-            .fill(body, self.bounds, stalled)
-            .await?;
-        let (length, expected) = (spool.length, id.clone());
-        if declared_length.is_some_and(|declared| declared != length) {
-            return Err(InvalidInput::body("is not as long as its Content-Length").into());
-        }
+        let Some(publisher) = &self.publisher else {
+            let reason = "publishing needs `api_key`, `api_secret` and `publish_token`";
+            return Err(StoreError::rejected(reason).into());
+        };
+
+        let spool = self.receive(declared_length, body).await?;
+        let length = spool.length;
+
+        let expected_id = id.clone();
         let spool = spool
-            .inspect(move |file| jar::check(file, &expected).map_err(unfit))
+            .inspect(move |file| check_jar(file, &expected_id))
             .await?;
-        let url = self.allocate(credentials, id, overwrite).await?;
-        self.upload(url, id, spool).await?;
+
+        let upload_url = self.allocate(&publisher.credentials, id, overwrite).await?;
+        self.upload(upload_url, id, spool).await?;
         Ok(length)
     }
 
-    /// The URL to upload to.
+    /// Takes the caller's whole body into a temporary file.
+    async fn receive(
+        &self,
+        declared_length: Option<u64>,
+        body: impl Stream<Item = io::Result<Bytes>> + Unpin,
+    ) -> Result<Spool, BundleError> {
+        if let Some(length) = declared_length {
+            self.limits.check_size(length)?;
+        }
+
+        let spool = self.uploads.open().await?;
+        let body = body.map_err(|_| InvalidInput::body("broke off before its end").into());
+        let spool = spool.fill(body, self.limits, slow_body_error).await?;
+
+        if declared_length.is_some_and(|length| length != spool.length) {
+            return Err(InvalidInput::body("is not as long as its Content-Length").into());
+        }
+        Ok(spool)
+    }
+
+    /// Asks Nest for the URL to upload to.
     async fn allocate(
         &self,
         credentials: &Credentials,
         id: &BundleId,
         overwrite: bool,
     ) -> Result<Url, BundleError> {
-        let mut url = self.transport.below("/bundle/upload/allocate");
-        url.set_query(Some(&format!(
-            "bundleid={id}{}",
-            if overwrite { "&overwrite=true" } else { "" }
-        )));
-        let end = Instant::now() + LONGEST_ALLOCATION;
-        let mut attempts = 0;
-        loop {
-            let attempt = timeout_at(end, self.in_time(self.ask(credentials, &url))).await;
-            let (head, body) = attempt.map_err(|_| StoreError::timeout(LONGEST_ALLOCATION))??;
-            attempts += 1;
-            match Allocation::parse(head, &body)? {
-                Allocation::Granted(target) => {
-                    return Ok(self.hosts.admit(
-                        &self.transport.url,
-                        &url,
-                        target.expose_secret(),
-                    )?);
-                }
-                Allocation::TryAgain(wait)
-                    if attempts < MOST_ATTEMPTS
-                        && wait < end.saturating_duration_since(Instant::now()) =>
-                {
-                    sleep(wait).await;
-                }
-                Allocation::TryAgain(wait) => {
-                    let error = StoreError::new(
-                        StoreErrorKind::Busy,
-                        "Nest asks for the upload to be tried later",
-                    );
-                    return Err(error
-                        .wait(Some(wait.min(Duration::from_secs(86_400))))
-                        .into());
-                }
-            }
+        let mut query = format!("bundleid={id}");
+        if overwrite {
+            query.push_str("&overwrite=true");
         }
+        let mut url = self.transport.below("/bundle/upload/allocate");
+        url.set_query(Some(&query));
+
+        let target = self.allocate_with_retries(credentials, &url).await?;
+
+        let api = &self.transport.url;
+        let upload_url = self
+            .hosts
+            .resolve_allowed(api, &url, target.expose_secret())?;
+        Ok(upload_url)
     }
 
-    async fn ask(
+    /// Repeats the request while Nest says to try again, and gives the address that it then names.
+    async fn allocate_with_retries(
         &self,
         credentials: &Credentials,
         url: &Url,
-    ) -> Result<(Head, Vec<u8>), StoreError> {
-        let mac = credentials.mac("POST", url.as_str(), "");
-        let mac = mac.ok_or_else(|| {
-            StoreError::rejected("the request cannot be signed; check `api_secret`")
-        })?;
+    ) -> Result<SecretString, BundleError> {
+        let deadline = Instant::now() + ALLOCATION_TIMEOUT;
+        let mut attempts = 0;
+        loop {
+            let request = self.with_timeout(self.request_allocation(credentials, url));
+            let Ok(result) = timeout_at(deadline, request).await else {
+                return Err(StoreError::timeout(ALLOCATION_TIMEOUT).into());
+            };
+            let (head, body) = result?;
+            attempts += 1;
+
+            let wait = match Allocation::parse(head, &body)? {
+                Allocation::Granted(target) => return Ok(target),
+                Allocation::TryAgain(wait) => wait,
+            };
+
+            let time_left = deadline.saturating_duration_since(Instant::now());
+            if attempts >= MAX_ALLOCATION_ATTEMPTS || wait >= time_left {
+                return Err(try_later_error(wait).into());
+            }
+            sleep(wait).await;
+        }
+    }
+
+    async fn request_allocation(
+        &self,
+        credentials: &Credentials,
+        url: &Url,
+    ) -> Result<(ReplyHead, Vec<u8>), StoreError> {
+        let Some(mac) = credentials.mac("POST", url.as_str(), "") else {
+            let reason = "the request cannot be signed; check `api_secret`";
+            return Err(StoreError::rejected(reason));
+        };
+
         let reply = self
             .transport
             .post(url.clone())
@@ -117,22 +143,17 @@ impl Nest {
             .on_new_connection()
             .send()
             .await?;
-        let again = reply
-            .header("retry-again")
-            .and_then(|seconds| seconds.trim().parse().ok());
-        let wait = again
-            .map(Duration::from_secs)
-            .or_else(|| reply.retry_after());
-        Ok((
-            Head {
-                status: reply.status(),
-                wait,
-                refusal: reply.error(),
-            },
-            reply.body().await?,
-        ))
+
+        let head = ReplyHead {
+            status: reply.status(),
+            wait: retry_again(&reply).or_else(|| reply.retry_after()),
+            error: reply.error(),
+        };
+        let body = reply.body().await?;
+        Ok((head, body))
     }
 
+    /// Sends the file, for as long as it keeps moving.
     async fn upload(&self, url: Url, id: &BundleId, mut spool: Spool) -> Result<(), BundleError> {
         let upload = Upload {
             field: "file",
@@ -141,32 +162,55 @@ impl Nest {
             file: spool.file.try_clone()?.into(),
             length: spool.length,
         };
-        let mut sending = pin!(self.transport.post(url).upload(upload).send());
-        let (began, mut sent) = (Instant::now(), 0);
-        loop {
-            if let Ok(reply) = timeout(self.bounds.patience, &mut sending).await {
-                let reply = reply?;
-                return match reply.status() {
-                    200 => Ok(()),
-                    409 => Err(BundleError::Conflict),
-                    _ => Err(reply.error().into()),
-                };
+        let mut request = pin!(self.transport.post(url).upload(upload).send());
+
+        let started_at = Instant::now();
+        let mut last_position = 0;
+        let reply = loop {
+            if let Ok(result) = timeout(self.limits.timeout, &mut request).await {
+                break result?;
             }
+
             // The two handles share one position, which shows whether the upload is still moving.
             let position = spool.file.stream_position()?;
-            if position == sent || began.elapsed() > LONGEST_TRANSFER {
+            if position == last_position || started_at.elapsed() > MAX_TRANSFER_TIME {
                 let reason = "the upload stalled; Nest may have received the bundle all the same";
                 return Err(StoreError::new(StoreErrorKind::Timeout, reason).into());
             }
-            sent = position;
+            last_position = position;
+        };
+
+        match reply.status() {
+            200 => Ok(()),
+            409 => Err(BundleError::Conflict),
+            _ => Err(reply.error().into()),
         }
     }
 }
 
-fn unfit(fault: BadJar) -> BundleError {
-    match fault {
-        BadJar::Disk(error) => BundleError::Spool(error),
-        BadJar::Another(_) => InvalidInput::body(format!("{fault}, not the id in the path")).into(),
-        fault => InvalidInput::body(fault).into(),
+/// [`jar::check`], for a JAR whose defects are the caller's mistake.
+fn check_jar(file: &File, id: &BundleId) -> Result<(), BundleError> {
+    match jar::check(file, id) {
+        Ok(()) => Ok(()),
+        Err(BadJar::Disk(error)) => Err(BundleError::Spool(error)),
+        Err(error @ BadJar::Another(_)) => {
+            Err(InvalidInput::body(format!("{error}, not the id in the path")).into())
+        }
+        Err(error) => Err(InvalidInput::body(error).into()),
     }
+}
+
+/// `Retry-Again`, which is how Nest's manual spells `Retry-After`.
+fn retry_again(reply: &Reply) -> Option<Duration> {
+    let seconds = reply.header("retry-again")?.trim().parse().ok()?;
+    Some(Duration::from_secs(seconds))
+}
+
+fn slow_body_error() -> BundleError {
+    InvalidInput::body("came too slowly").into()
+}
+
+fn try_later_error(wait: Duration) -> StoreError {
+    let reason = "Nest asks for the upload to be tried later";
+    StoreError::new(StoreErrorKind::Busy, reason).wait(Some(wait.min(MAX_RETRY_AFTER)))
 }

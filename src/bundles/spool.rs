@@ -16,20 +16,22 @@ use tokio::time::{Instant, timeout, timeout_at};
 use super::BundleError;
 use crate::model::Finding;
 
-pub const CHUNK: usize = 256 << 10;
-pub const LONGEST_TRANSFER: Duration = Duration::from_secs(30 * 60);
+pub const CHUNK_BYTES: usize = 256 << 10;
+pub const MAX_TRANSFER_TIME: Duration = Duration::from_secs(30 * 60);
 
-const LONGEST_QUEUE: Duration = Duration::from_secs(2);
-/// Less than this within the patience counts as silence, so that a drip cannot hold a slot.
-const LEAST_PROGRESS: u64 = 16 << 10;
+const SLOT_TIMEOUT: Duration = Duration::from_secs(2);
+/// Less than this within the timeout counts as silence, so that a drip cannot hold a slot.
+const MIN_PROGRESS_BYTES: u64 = 16 << 10;
 
+/// The operator's limits on one transfer.
 #[derive(Clone, Copy)]
-pub struct Bounds {
-    pub size: u64,
-    pub patience: Duration,
+pub struct Limits {
+    pub max_bytes: u64,
+    /// How long a call may go unanswered, or a transfer make no progress.
+    pub timeout: Duration,
 }
 
-/// Hands out a fixed number of transfer slots.
+/// Hands out a fixed number of transfer slots, each as an empty [`Spool`].
 pub struct Spooler {
     directory: PathBuf,
     slots: Arc<Semaphore>,
@@ -42,12 +44,14 @@ pub struct Spool {
     pub slot: OwnedSemaphorePermit,
 }
 
-impl Bounds {
-    pub fn admit(self, length: Option<u64>) -> Result<(), BundleError> {
-        match length {
-            Some(length) if length > self.size => Err(BundleError::TooLarge { limit: self.size }),
-            _ => Ok(()),
+impl Limits {
+    pub fn check_size(self, length: u64) -> Result<(), BundleError> {
+        if length > self.max_bytes {
+            return Err(BundleError::TooLarge {
+                limit: self.max_bytes,
+            });
         }
+        Ok(())
     }
 }
 
@@ -59,38 +63,34 @@ impl Spooler {
         }
     }
 
+    /// Waits briefly for a free slot, and makes a file for it.
     pub async fn open(&self) -> Result<Spool, BundleError> {
-        let slot = timeout(LONGEST_QUEUE, self.slots.clone().acquire_owned()).await;
-        let slot = slot.ok().and_then(Result::ok).ok_or(BundleError::Busy)?;
+        let Ok(Ok(slot)) = timeout(SLOT_TIMEOUT, self.slots.clone().acquire_owned()).await else {
+            return Err(BundleError::Busy);
+        };
+
         let directory = self.directory.clone();
-        let file = spawn_blocking(move || {
-            // With PostgreSQL, nothing else has needed the directory.
-            let mut builder = DirBuilder::new();
-            #[cfg(unix)]
-            std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-            builder.recursive(true).create(&directory)?;
-            tempfile::tempfile_in(directory)
-        });
+        let file = spawn_blocking(move || create_file(&directory))
+            .await
+            .map_err(io::Error::from)??;
+
         Ok(Spool {
-            file: file.await.map_err(io::Error::from)??,
+            file,
             length: 0,
             slot,
         })
     }
 
-    /// Makes nothing that lasts, so a missing directory is judged by the one that it would be made in.
+    /// Tests that a file can be made. It makes nothing that lasts, so a missing directory is judged
+    /// by the one that it would be made in.
     pub async fn diagnose(&self) -> Finding {
         let directory = self.directory.clone();
-        let trial = spawn_blocking(move || {
-            tempfile::tempfile_in(
-                directory
-                    .ancestors()
-                    .find(|path| path.exists())
-                    .unwrap_or(Path::new(".")),
-            )
-        });
+        let created = spawn_blocking(move || tempfile::tempfile_in(nearest_existing(&directory)))
+            .await
+            .unwrap_or_else(|error| Err(error.into()));
+
         let directory = self.directory.display();
-        match trial.await.unwrap_or_else(|error| Err(error.into())) {
+        match created {
             Ok(_) => Ok(format!("bundles can pass through {directory}")),
             Err(error) => Err(format!(
                 "no file can be made in {directory} ({}); check `data_dir`",
@@ -101,39 +101,44 @@ impl Spooler {
 }
 
 impl Spool {
-    /// Takes all of `source`. `stalled` makes the error for one that is too slow.
+    /// Writes all of `source` to the file. `timeout_error` makes the error if it is too slow.
     pub async fn fill(
         self,
         mut source: impl Stream<Item = Result<Bytes, BundleError>> + Unpin,
-        bounds: Bounds,
-        stalled: fn() -> BundleError,
+        limits: Limits,
+        timeout_error: fn() -> BundleError,
     ) -> Result<Self, BundleError> {
         let Self {
             file,
             mut length,
             slot,
         } = self;
-        let mut file = BufWriter::with_capacity(CHUNK, tokio::fs::File::from_std(file));
-        let end = Instant::now() + LONGEST_TRANSFER;
-        let (mut mark, mut due) = (length, end.min(Instant::now() + bounds.patience));
-        while let Some(chunk) = timeout_at(due, source.next())
-            .await
-            .map_err(|_| stalled())?
-        {
-            let chunk = chunk?;
+        let mut writer = BufWriter::with_capacity(CHUNK_BYTES, tokio::fs::File::from_std(file));
+
+        let transfer_deadline = Instant::now() + MAX_TRANSFER_TIME;
+        let mut progress_deadline = Instant::now() + limits.timeout;
+        let mut length_at_last_progress = length;
+        loop {
+            let deadline = progress_deadline.min(transfer_deadline);
+            let chunk = match timeout_at(deadline, source.next()).await {
+                Ok(Some(chunk)) => chunk?,
+                Ok(None) => break,
+                Err(_) => return Err(timeout_error()),
+            };
+
             length += chunk.len() as u64;
-            bounds.admit(Some(length))?;
-            file.write_all(&chunk).await?;
-            if length - mark >= LEAST_PROGRESS {
-                (mark, due) = (length, end.min(Instant::now() + bounds.patience));
+            limits.check_size(length)?;
+            writer.write_all(&chunk).await?;
+
+            if length - length_at_last_progress >= MIN_PROGRESS_BYTES {
+                length_at_last_progress = length;
+                progress_deadline = Instant::now() + limits.timeout;
             }
         }
-        file.flush().await?;
-        Ok(Self {
-            file: file.into_inner().into_std().await,
-            length,
-            slot,
-        })
+
+        writer.flush().await?;
+        let file = writer.into_inner().into_std().await;
+        Ok(Self { file, length, slot })
     }
 
     /// Runs `check` on the file from its start, off the async threads, and rewinds it again. The
@@ -142,12 +147,29 @@ impl Spool {
         mut self,
         check: impl FnOnce(&File) -> Result<(), BundleError> + Send + 'static,
     ) -> Result<Self, BundleError> {
-        let checked = spawn_blocking(move || {
+        let task = spawn_blocking(move || {
             self.file.rewind()?;
             check(&self.file)?;
             self.file.rewind()?;
             Ok(self)
         });
-        checked.await.map_err(io::Error::from)?
+        task.await.map_err(io::Error::from)?
     }
+}
+
+fn create_file(directory: &Path) -> io::Result<File> {
+    // With PostgreSQL, nothing else has needed the directory.
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(directory)?;
+
+    tempfile::tempfile_in(directory)
+}
+
+fn nearest_existing(directory: &Path) -> &Path {
+    directory
+        .ancestors()
+        .find(|path| path.exists())
+        .unwrap_or(Path::new("."))
 }

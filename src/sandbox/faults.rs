@@ -11,12 +11,20 @@ use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 use tokio::time::sleep;
 
-use super::control::setting;
+use super::control::read_setting;
 use crate::model::{Fields, InvalidInput, Named, named_enum};
 
-const TEN_YEARS: i64 = 10 * 366 * 86_400;
+const TEN_YEARS_IN_SECONDS: i64 = 10 * 366 * 86_400;
+
+const DEFAULT_SKEW_SECONDS: i64 = 600;
+const DEFAULT_SLOW_DELAY: Duration = Duration::from_secs(30);
+const DEFAULT_DRIP_DELAY: Duration = Duration::from_secs(1);
 
 named_enum! {
+    /// One way to misbehave. `docs/sandbox.md` describes each.
+    ///
+    /// Those that are the same at every store happen in [`FaultPlan::intercept`] and
+    /// [`FaultPlan::disrupt`]. Those that depend on the protocol happen in the store's handlers.
     Fault {
         None = "none",
         Down = "down",
@@ -40,60 +48,57 @@ named_enum! {
 
 /// A fault and its options.
 #[derive(Clone, Copy)]
-pub struct Plan {
+pub struct FaultPlan {
     pub fault: Fault,
     /// How many more calls it applies to. `None` is all of them.
     pub times: Option<u32>,
+    /// The wait before a slow reply, or before each byte of a drip.
     pub delay: Option<Duration>,
-    pub retry_after: Option<i64>,
-    /// How many seconds the store's clock is ahead.
-    pub skew: i64,
+    pub retry_after_seconds: Option<i64>,
+    /// How far the store's clock is ahead.
+    pub skew_seconds: i64,
 }
 
-impl Default for Plan {
+impl Default for FaultPlan {
     fn default() -> Self {
         Self {
             fault: Fault::None,
             times: None,
             delay: None,
-            retry_after: None,
-            skew: 0,
+            retry_after_seconds: None,
+            skew_seconds: 0,
         }
     }
 }
 
-impl Plan {
+impl FaultPlan {
+    /// Reads the fields of `POST /control/{store}/fault`.
     pub fn read(fields: &Fields) -> Result<Self, InvalidInput> {
-        let missing = || {
-            InvalidInput::field(
-                "fault",
-                format!("is required, and is one of: {}", Fault::choices()),
-            )
+        let Some(fault) = fields.choice("fault")? else {
+            let expected = format!("is required, and is one of: {}", Fault::choices());
+            return Err(InvalidInput::field("fault", expected));
         };
-        let fault = fields.choice("fault")?.ok_or_else(missing)?;
-        let skew = seconds(fields, "skew", -TEN_YEARS)?.unwrap_or(600);
+
+        let skew = read_seconds(fields, "skew", -TEN_YEARS_IN_SECONDS)?;
+        let skew_seconds = match fault {
+            Fault::Skew => skew.unwrap_or(DEFAULT_SKEW_SECONDS),
+            _ => 0,
+        };
+
         Ok(Self {
             fault,
-            times: setting(fields, "times")?,
-            delay: setting(fields, "delay")?,
-            retry_after: seconds(fields, "retry_after", 0)?,
-            skew: if fault == Fault::Skew { skew } else { 0 },
+            times: read_setting(fields, "times")?,
+            delay: read_setting(fields, "delay")?,
+            retry_after_seconds: read_seconds(fields, "retry_after", 0)?,
+            skew_seconds,
         })
     }
 
     /// The reply, for a fault that keeps the request from reaching the store's records.
-    pub fn instead(&self, uri: &Uri, request: &[u8]) -> Option<Response> {
-        let wait = AppendHeaders(self.retry_after.map(|seconds| (RETRY_AFTER, seconds)));
-        Some(match self.fault {
-            Fault::Down => (
-                StatusCode::SERVICE_UNAVAILABLE,
-                wait,
-                "down for maintenance",
-            )
-                .into_response(),
-            Fault::Throttled => {
-                (StatusCode::TOO_MANY_REQUESTS, wait, "too many requests").into_response()
-            }
+    pub fn intercept(&self, uri: &Uri, request: &[u8]) -> Option<Response> {
+        let reply = match self.fault {
+            Fault::Down => self.try_later(StatusCode::SERVICE_UNAVAILABLE, "down for maintenance"),
+            Fault::Throttled => self.try_later(StatusCode::TOO_MANY_REQUESTS, "too many requests"),
             Fault::Reset => hang_up(),
             Fault::Garbage => {
                 Html("<!doctype html><h1>Sign in to use this network</h1>").into_response()
@@ -102,62 +107,73 @@ impl Plan {
             // It leads back here, so a client that follows it shows in the count of calls.
             Fault::Redirect => (StatusCode::FOUND, [(LOCATION, uri.to_string())]).into_response(),
             _ => return None,
-        })
+        };
+        Some(reply)
     }
 
-    /// What becomes of a reply on its way out.
-    pub async fn spoil(&self, mut reply: Response) -> Response {
+    /// Applies a fault that strikes a reply on its way out, after the store has done its work.
+    pub async fn disrupt(&self, mut reply: Response) -> Response {
         match self.fault {
             Fault::Slow => {
-                sleep(self.delay.unwrap_or(Duration::from_secs(30))).await;
+                sleep(self.delay.unwrap_or(DEFAULT_SLOW_DELAY)).await;
                 reply
             }
             Fault::Drop => hang_up(),
             Fault::Endless => {
                 reply.headers_mut().remove(CONTENT_LENGTH);
-                let filler = stream::repeat(Bytes::from(vec![b' '; 64 << 10]));
-                reply.map(|_| Body::from_stream(filler.map(io::Result::Ok)))
+                *reply.body_mut() = endless_body();
+                reply
             }
             Fault::Drip => {
-                reply.map(|body| drip(body, self.delay.unwrap_or(Duration::from_secs(1))))
+                let delay = self.delay.unwrap_or(DEFAULT_DRIP_DELAY);
+                reply.map(|body| drip(body, delay))
             }
             _ => reply,
         }
     }
+
+    fn try_later(&self, status: StatusCode, body: &'static str) -> Response {
+        let retry_after = self
+            .retry_after_seconds
+            .map(|seconds| (RETRY_AFTER, seconds));
+        (status, AppendHeaders(retry_after), body).into_response()
+    }
 }
 
-fn seconds(fields: &Fields, name: &str, least: i64) -> Result<Option<i64>, InvalidInput> {
-    let parse = |text: &str| {
-        text.parse()
-            .ok()
-            .filter(|seconds| (least..=TEN_YEARS).contains(seconds))
+fn read_seconds(fields: &Fields, name: &str, min: i64) -> Result<Option<i64>, InvalidInput> {
+    let Some(text) = fields.optional(name)? else {
+        return Ok(None);
     };
-    let expected = || {
-        InvalidInput::field(
-            name,
-            format!("must be whole seconds, from {least} to {TEN_YEARS}"),
-        )
-    };
-    fields
-        .optional(name)?
-        .map(|text| parse(text).ok_or_else(expected))
-        .transpose()
+
+    match text.parse() {
+        Ok(seconds) if (min..=TEN_YEARS_IN_SECONDS).contains(&seconds) => Ok(Some(seconds)),
+        _ => {
+            let expected = format!("must be whole seconds, from {min} to {TEN_YEARS_IN_SECONDS}");
+            Err(InvalidInput::field(name, expected))
+        }
+    }
 }
 
 /// A handler has no socket to close, but the server closes it when a promised body fails.
 fn hang_up() -> Response {
-    let failure = stream::iter([Err::<Bytes, _>(io::Error::from(
-        io::ErrorKind::ConnectionAborted,
-    ))]);
-    ([(CONTENT_LENGTH, 1024)], Body::from_stream(failure)).into_response()
+    let failed_chunk: io::Result<Bytes> = Err(io::ErrorKind::ConnectionAborted.into());
+    let body = Body::from_stream(stream::iter([failed_chunk]));
+    ([(CONTENT_LENGTH, 1024)], body).into_response()
 }
 
-fn drip(body: Body, pause: Duration) -> Body {
+fn endless_body() -> Body {
+    let spaces = Bytes::from(vec![b' '; 64 << 10]);
+    Body::from_stream(stream::repeat(spaces).map(io::Result::Ok))
+}
+
+/// The same body, one byte after each `delay`.
+fn drip(body: Body, delay: Duration) -> Body {
     let bytes = body
         .into_data_stream()
         .flat_map(|chunk| stream::iter(chunk.unwrap_or_default()));
+
     Body::from_stream(bytes.then(move |byte| async move {
-        sleep(pause).await;
+        sleep(delay).await;
         io::Result::Ok(vec![byte])
     }))
 }

@@ -1,25 +1,28 @@
+//! A set of bounded size, for telling that a single-use value has been used before.
+
 use std::collections::{HashSet, VecDeque};
 
-const REMEMBERED: usize = 65_536;
+const MAX_VALUES: usize = 65_536;
 
 /// The latest values that may be used only once: nonces, message tokens and activation codes.
 #[derive(Default)]
-pub struct Recent {
+pub struct RecentSet {
     // Hashes, so that a long value takes no more room than a short one.
     members: HashSet<blake3::Hash>,
-    order: VecDeque<blake3::Hash>,
+    oldest_first: VecDeque<blake3::Hash>,
 }
 
-impl Recent {
-    /// Whether the value is new.
+impl RecentSet {
+    /// Adds a value, and says whether it is new. A full set forgets its oldest.
     pub fn insert(&mut self, value: &str) -> bool {
         let hash = blake3::hash(value.as_bytes());
         if !self.members.insert(hash) {
             return false;
         }
-        self.order.push_back(hash);
-        if self.order.len() > REMEMBERED
-            && let Some(oldest) = self.order.pop_front()
+
+        self.oldest_first.push_back(hash);
+        if self.oldest_first.len() > MAX_VALUES
+            && let Some(oldest) = self.oldest_first.pop_front()
         {
             self.members.remove(&oldest);
         }

@@ -1,10 +1,11 @@
-//! The simulated saker.nest repository.
+//! The simulated saker.nest repository: its bundles, and the control routes that steer it.
 
 mod download;
 mod jar;
 mod upload;
 
 use std::collections::VecDeque;
+use std::fmt::Display;
 use std::sync::Arc;
 
 use axum::extract::DefaultBodyLimit;
@@ -19,95 +20,118 @@ use serde_json::{Map, Value, json};
 use tokio::sync::Semaphore;
 
 use self::jar::Jar;
-use super::control::Dialect;
 use super::faults::Fault;
-use super::wire::Wire;
-use super::{Opened, Outcome, Store};
+use super::store::{Dialect, Store};
+use super::traffic::Traffic;
 use crate::model::{Fields, InvalidInput};
 
 pub const API_KEY: &str = "YWJjZGVmZ2hpamtsbW5vcHFyc3R1dnd4eXoxMjM0NTY";
 pub const API_SECRET: &str = "NjU0MzIxenl4d3Z1dHNycXBvbm1sa2ppaGdmZWRjYmE";
 
 const SIGNING_KEY: &str = include_str!("../../../config/sandbox-nest-private.pem");
-const BUILT_IN: [&str; 2] = ["example.bundle-v1.0", "other.bundle-v1.0"];
-/// Loopback, so that a client which wrongly follows it still reaches nobody.
-const FOREIGN: &str = "http://127.0.0.2:9";
-const LARGEST_UPLOAD: usize = 512 << 20;
+const BUILT_IN_IDS: [&str; 2] = ["example.bundle-v1.0", "other.bundle-v1.0"];
+/// Where [`Fault::Foreign`] points. Loopback, so that a client which wrongly follows it still
+/// reaches nobody.
+const FOREIGN_ORIGIN: &str = "http://127.0.0.2:9";
+const MAX_UPLOAD_BYTES: usize = 512 << 20;
+const MAX_CONCURRENT_UPLOADS: usize = 4;
 
-pub fn open() -> Opened {
-    let unusable =
-        |error: &dyn std::error::Error| format!("the sandbox's Nest cannot start: {error}");
-    let key = PrivateKey::from_pkcs8_pem(SIGNING_KEY).map_err(|error| unusable(&error))?;
-    let public_key = key
-        .to_public_key()
-        .to_public_key_der()
-        .map_err(|error| unusable(&error))?
-        .into_vec();
-    let example = |id: &str| {
-        Ok((
-            id.to_owned(),
-            Jar::example(id, &key).map_err(|error| unusable(&error))?,
-        ))
-    };
-    let built_in = BUILT_IN
-        .into_iter()
-        .map(example)
-        .collect::<Result<_, String>>()?;
-    let (wire, records) = (Wire::default(), Mutex::new(Records::new()));
-    Ok(Arc::new(Nest {
-        key,
-        public_key,
-        built_in,
-        uploads: Semaphore::new(4),
-        wire,
-        records,
-    }))
-}
-
-struct Nest {
-    key: PrivateKey,
-    public_key: Vec<u8>,
-    built_in: Vec<(String, Jar)>,
-    uploads: Semaphore,
-    wire: Wire,
+/// A repository that signs whatever is uploaded, and serves it again.
+pub struct Nest {
+    signing_key: PrivateKey,
+    public_key_der: Vec<u8>,
+    built_in: Vec<Bundle>,
+    upload_slots: Semaphore,
+    traffic: Traffic,
     records: Mutex<Records>,
 }
 
 struct Records {
     dialect: Dialect,
-    /// Each unused upload URL's last part, and the id that it is for. The oldest come first.
-    tickets: VecDeque<(String, String)>,
-    /// By id, the oldest first.
-    uploaded: VecDeque<(String, Jar)>,
+    /// The oldest first.
+    tickets: VecDeque<Ticket>,
+    /// One for each id, the oldest first.
+    uploaded: VecDeque<Bundle>,
+    /// How the latest upload was sent, for the report.
     last_upload: Value,
+}
+
+struct Bundle {
+    id: String,
+    jar: Jar,
+}
+
+/// An upload URL that has not been used yet.
+struct Ticket {
+    /// The URL's last part.
+    token: String,
+    bundle_id: String,
+}
+
+/// An error reply: a status, and the word for its `error`.
+pub struct NestError {
+    status: StatusCode,
+    code: &'static str,
+}
+
+impl Nest {
+    pub fn new() -> Result<Self, String> {
+        let signing_key = PrivateKey::from_pkcs8_pem(SIGNING_KEY).map_err(start_error)?;
+        let public_key = signing_key.to_public_key();
+        let public_key_der = public_key.to_public_key_der().map_err(start_error)?;
+
+        let mut built_in = Vec::new();
+        for id in BUILT_IN_IDS {
+            built_in.push(Bundle {
+                id: id.to_owned(),
+                jar: Jar::example(id, &signing_key).map_err(start_error)?,
+            });
+        }
+
+        Ok(Self {
+            signing_key,
+            public_key_der: public_key_der.into_vec(),
+            built_in,
+            upload_slots: Semaphore::new(MAX_CONCURRENT_UPLOADS),
+            traffic: Traffic::default(),
+            records: Mutex::new(Records::new()),
+        })
+    }
+
+    /// An upload hides a built-in bundle of the same id.
+    fn find_jar(&self, id: &str) -> Option<Jar> {
+        let records = self.records.lock();
+        let mut bundles = records.uploaded.iter().chain(&self.built_in);
+        let bundle = bundles.find(|bundle| bundle.id == id)?;
+        Some(bundle.jar.clone())
+    }
+
+    fn dialect(&self) -> Dialect {
+        self.records.lock().dialect
+    }
 }
 
 impl Records {
     fn new() -> Self {
-        let (tickets, uploaded) = (VecDeque::new(), VecDeque::new());
         Self {
             dialect: Dialect::Manual,
-            tickets,
-            uploaded,
+            tickets: VecDeque::new(),
+            uploaded: VecDeque::new(),
             last_upload: Value::Null,
         }
     }
 }
 
-impl Nest {
-    fn bundle(&self, id: &str) -> Option<Jar> {
-        let records = self.records.lock();
-        let found = records
-            .uploaded
-            .iter()
-            .chain(&self.built_in)
-            .find(|(each, _)| each == id);
-        found.map(|(_, jar)| jar.clone())
+impl NestError {
+    const fn new(status: StatusCode, code: &'static str) -> Self {
+        Self { status, code }
     }
 }
 
-fn refuse(status: StatusCode, error: &str) -> Response {
-    (status, Json(json!({ "error": error }))).into_response()
+impl IntoResponse for NestError {
+    fn into_response(self) -> Response {
+        (self.status, Json(json!({ "error": self.code }))).into_response()
+    }
 }
 
 impl Store for Nest {
@@ -120,33 +144,37 @@ impl Store for Nest {
             .route("/nest/bundle/upload/allocate", post(upload::allocate))
             .route(
                 "/nest/upload/{ticket}",
-                post(upload::receive).layer(DefaultBodyLimit::max(LARGEST_UPLOAD)),
+                post(upload::receive).layer(DefaultBodyLimit::max(MAX_UPLOAD_BYTES)),
             )
             .route(
                 "/nest/bundle/download/{id}",
                 get(download::locate).post(download::locate),
             )
-            .route("/nest/storage/{id}", get(download::stored))
-            .route("/nest/bundle_signature_key/{version}", get(download::key))
+            .route("/nest/storage/{id}", get(download::stored_file))
+            .route(
+                "/nest/bundle_signature_key/{version}",
+                get(download::public_key),
+            )
             .with_state(self)
     }
 
-    fn wire(&self) -> &Wire {
-        &self.wire
+    fn traffic(&self) -> &Traffic {
+        &self.traffic
     }
 
-    fn buy(&self, _fields: &Fields) -> Outcome {
-        Err(InvalidInput::body("cannot be used: Nest sells nothing"))
+    fn buy(&self, _fields: &Fields) -> Result<Value, InvalidInput> {
+        Err(nothing_for_sale())
     }
 
-    fn refund(&self, fields: &Fields) -> Outcome {
-        self.buy(fields)
+    fn refund(&self, _fields: &Fields) -> Result<Value, InvalidInput> {
+        Err(nothing_for_sale())
     }
 
-    fn set(&self, fields: &Fields) -> Outcome {
-        let dialect = fields
-            .choice("dialect")?
-            .ok_or_else(|| InvalidInput::field("dialect", "is required"))?;
+    fn set(&self, fields: &Fields) -> Result<Value, InvalidInput> {
+        let Some(dialect) = fields.choice("dialect")? else {
+            return Err(InvalidInput::field("dialect", "is required"));
+        };
+
         self.records.lock().dialect = dialect;
         Ok(json!({ "dialect": dialect }))
     }
@@ -155,17 +183,26 @@ impl Store for Nest {
         *self.records.lock() = Records::new();
     }
 
-    fn has_fault(&self, _fault: Fault) -> bool {
+    fn supports_fault(&self, _fault: Fault) -> bool {
         true
     }
 
-    fn report(&self, report: &mut Map<String, Value>) {
+    fn extend_report(&self, report: &mut Map<String, Value>) {
         let records = self.records.lock();
         let uploaded = records
             .uploaded
             .iter()
-            .map(|(id, jar)| json!({ "id": id, "size": jar.length }));
+            .map(|bundle| json!({ "id": bundle.id, "size": bundle.jar.length }));
+
         report.insert("uploaded".to_owned(), uploaded.collect());
         report.insert("last_upload".to_owned(), records.last_upload.clone());
     }
+}
+
+fn start_error(error: impl Display) -> String {
+    format!("the sandbox's Nest cannot start: {error}")
+}
+
+fn nothing_for_sale() -> InvalidInput {
+    InvalidInput::body("cannot be used: Nest sells nothing")
 }

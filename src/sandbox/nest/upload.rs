@@ -1,5 +1,6 @@
 //! Publishing: the signed allocation, and the upload that it permits.
 
+use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
@@ -19,175 +20,233 @@ use tokio::io::{AsyncWriteExt, BufWriter};
 use tokio::task::spawn_blocking;
 
 use super::jar::Jar;
-use super::{API_KEY, API_SECRET, FOREIGN, Nest, refuse};
-use crate::sandbox::control::Dialect;
+use super::{API_KEY, API_SECRET, Bundle, FOREIGN_ORIGIN, Nest, NestError, Records, Ticket};
 use crate::sandbox::faults::Fault;
-use crate::sandbox::wire::{self, Call, field};
+use crate::sandbox::request::{decode_query, field, header};
+use crate::sandbox::store::Dialect;
+use crate::sandbox::traffic::Call;
 
-const MOST_TICKETS: usize = 256;
-const MOST_BUNDLES: usize = 16;
+const MAX_TICKETS: usize = 256;
+const MAX_UPLOADED_BUNDLES: usize = 16;
+const MAX_ID_BYTES: usize = 255;
+const BUFFER_BYTES: usize = 256 << 10;
+const DEFAULT_RETRY_SECONDS: i64 = 1;
 
+const NO_LENGTH: NestError = NestError::new(StatusCode::LENGTH_REQUIRED, "length-required");
+const INVALID_MAC: NestError = NestError::new(StatusCode::UNAUTHORIZED, "invalid-mac");
+const INVALID_ID: NestError = NestError::new(StatusCode::BAD_REQUEST, "invalid-bundle-id");
+const ALREADY_EXISTS: NestError = NestError::new(StatusCode::CONFLICT, "already-exists");
+const UNKNOWN_TICKET: NestError = NestError::new(StatusCode::NOT_FOUND, "unknown-upload-url");
+const NOT_ONE_FILE: NestError =
+    NestError::new(StatusCode::BAD_REQUEST, "expected-one-part-named-file");
+
+/// `POST /nest/bundle/upload/allocate`, which gives a URL that takes one upload.
 pub async fn allocate(
     State(nest): State<Arc<Nest>>,
     uri: Uri,
     headers: HeaderMap,
     body: Bytes,
 ) -> Response {
-    let mut request = wire::query(&uri);
+    let mut request = decode_query(&uri);
     request["operation"] = "allocate".into();
-    let call = nest.wire.call(&request);
+
+    let call = nest.traffic.begin_call(&request);
     if call.fault() == Fault::Down {
-        return try_again(nest.records.lock().dialect, &call);
+        return try_again(nest.dialect(), &call);
     }
-    if let Some(reply) = call.instead(&uri) {
+    if let Some(reply) = call.intercept(&uri) {
         return reply;
     }
-    let host = headers.get("host").and_then(|host| host.to_str().ok());
-    let origin = format!("http://{}", host.unwrap_or_default());
-    let url = format!(
-        "{origin}{}",
-        uri.path_and_query().map_or("", |path| path.as_str())
-    );
-    let origin = if call.fault() == Fault::Foreign {
-        FOREIGN
-    } else {
-        &origin
+
+    let own_origin = format!("http://{}", header(&headers, "host").unwrap_or_default());
+    let path = uri.path_and_query().map_or("", |path| path.as_str());
+    if let Err(error) = authenticate(&format!("{own_origin}{path}"), &headers, &body) {
+        return call.send(error).await;
+    }
+
+    let token = match issue_ticket(&nest, &request) {
+        Ok(token) => token,
+        Err(error) => return call.send(error).await,
     };
-    let reply = match authenticate(&url, &headers, &body).and_then(|()| ticket(&nest, &request)) {
-        Ok(ticket) => Json(
-            json!({ "error": "success", "uploadurl": format!("{origin}/nest/upload/{ticket}") }),
-        )
-        .into_response(),
-        Err(refusal) => refusal.into_response(),
+
+    let upload_origin = match call.fault() {
+        Fault::Foreign => FOREIGN_ORIGIN,
+        _ => &own_origin,
     };
-    call.send(reply).await
+    let upload_url = format!("{upload_origin}/nest/upload/{token}");
+    let reply = json!({ "error": "success", "uploadurl": upload_url });
+    call.send(Json(reply)).await
 }
 
+/// `POST /nest/upload/{ticket}`, which signs the file and keeps it. It meets no fault.
 pub async fn receive(
     State(nest): State<Arc<Nest>>,
-    Path(ticket): Path<String>,
+    Path(token): Path<String>,
     headers: HeaderMap,
     mut form: Multipart,
-) -> Result<StatusCode, ApiError> {
+) -> Result<StatusCode, NestError> {
     require_length(&headers)?;
-    let _slot = nest.uploads.acquire().await.map_err(io::Error::other)?;
-    let claimed = {
-        let tickets = &mut nest.records.lock().tickets;
-        tickets
-            .iter()
-            .position(|(each, _)| *each == ticket)
-            .and_then(|index| tickets.remove(index))
-    };
-    let (_, id) = claimed.ok_or(ApiError(StatusCode::NOT_FOUND, "unknown-upload-url"))?;
-    let not_one_file = ApiError(StatusCode::BAD_REQUEST, "expected-one-part-named-file");
-    let part = form
-        .next_field()
-        .await?
-        .filter(|part| part.name() == Some("file"))
-        .ok_or(not_one_file)?;
-    let names: Vec<_> = headers.keys().map(|name| name.as_str()).collect();
-    let seen = json!({ "filename": part.file_name(), "content_type": part.content_type(), "headers": names });
-    let file = spool(part).await?;
-    if form.next_field().await?.is_some() {
-        return Err(not_one_file);
-    }
-    let signer = nest.clone();
-    let jar = spawn_blocking(move || Jar::sign(file, &signer.key))
+    let _slot = nest
+        .upload_slots
+        .acquire()
         .await
-        .map_err(io::Error::from)??;
-    let mut records = nest.records.lock();
-    records.last_upload = seen;
-    records.uploaded.retain(|(each, _)| *each != id);
-    if records.uploaded.len() >= MOST_BUNDLES {
-        records.uploaded.pop_front();
+        .map_err(io::Error::other)?;
+    let Some(ticket) = nest.records.lock().take_ticket(&token) else {
+        return Err(UNKNOWN_TICKET);
+    };
+
+    let part = form.next_field().await?.ok_or(NOT_ONE_FILE)?;
+    if part.name() != Some("file") {
+        return Err(NOT_ONE_FILE);
     }
-    records.uploaded.push_back((id, jar));
+    let description = describe_upload(&part, &headers);
+    let file = write_to_temporary_file(part).await?;
+    if form.next_field().await?.is_some() {
+        return Err(NOT_ONE_FILE);
+    }
+
+    let bundle = Bundle {
+        id: ticket.bundle_id,
+        jar: sign(nest.clone(), file).await?,
+    };
+
+    let mut records = nest.records.lock();
+    records.last_upload = description;
+    records.add_bundle(bundle);
     Ok(StatusCode::OK)
 }
 
-/// A status, and the word for the reply's `error`.
-#[derive(Clone, Copy)]
-pub struct ApiError(StatusCode, &'static str);
+impl Records {
+    fn add_ticket(&mut self, ticket: Ticket) {
+        if self.tickets.len() >= MAX_TICKETS {
+            self.tickets.pop_front();
+        }
+        self.tickets.push_back(ticket);
+    }
 
-impl IntoResponse for ApiError {
-    fn into_response(self) -> Response {
-        refuse(self.0, self.1)
+    fn take_ticket(&mut self, token: &str) -> Option<Ticket> {
+        let index = self
+            .tickets
+            .iter()
+            .position(|ticket| ticket.token == token)?;
+        self.tickets.remove(index)
+    }
+
+    fn add_bundle(&mut self, bundle: Bundle) {
+        self.uploaded.retain(|earlier| earlier.id != bundle.id);
+        if self.uploaded.len() >= MAX_UPLOADED_BUNDLES {
+            self.uploaded.pop_front();
+        }
+        self.uploaded.push_back(bundle);
     }
 }
 
-impl From<MultipartError> for ApiError {
+impl From<MultipartError> for NestError {
     fn from(error: MultipartError) -> Self {
-        Self(error.status(), "unreadable-upload")
+        Self::new(error.status(), "unreadable-upload")
     }
 }
 
-impl From<io::Error> for ApiError {
+impl From<io::Error> for NestError {
     fn from(error: io::Error) -> Self {
         tracing::warn!("the sandbox cannot keep an upload in the temporary directory: {error}");
-        Self(StatusCode::INTERNAL_SERVER_ERROR, "storage-failed")
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "storage-failed")
     }
 }
 
+/// Nest's own form of [`Fault::Down`].
 fn try_again(dialect: Dialect, call: &Call) -> Response {
-    let seconds = call.plan.retry_after.unwrap_or(1);
-    let (error, header) = match dialect {
+    let seconds = call
+        .plan
+        .retry_after_seconds
+        .unwrap_or(DEFAULT_RETRY_SECONDS);
+    let (code, header_name) = match dialect {
         Dialect::Manual => ("try-again", "retry-again"),
         Dialect::Client => ("try_again", "retry-after"),
     };
-    let body = Json(json!({ "error": error, "seconds": seconds }));
-    (StatusCode::SERVICE_UNAVAILABLE, [(header, seconds)], body).into_response()
+
+    let headers = [(header_name, seconds)];
+    let body = Json(json!({ "error": code, "seconds": seconds }));
+    (StatusCode::SERVICE_UNAVAILABLE, headers, body).into_response()
 }
 
-fn require_length(headers: &HeaderMap) -> Result<(), ApiError> {
-    headers
-        .contains_key(CONTENT_LENGTH)
-        .then_some(())
-        .ok_or(ApiError(StatusCode::LENGTH_REQUIRED, "length-required"))
+fn require_length(headers: &HeaderMap) -> Result<(), NestError> {
+    if !headers.contains_key(CONTENT_LENGTH) {
+        return Err(NO_LENGTH);
+    }
+    Ok(())
 }
 
-fn authenticate(url: &str, headers: &HeaderMap, body: &[u8]) -> Result<(), ApiError> {
+fn authenticate(url: &str, headers: &HeaderMap, body: &[u8]) -> Result<(), NestError> {
     require_length(headers)?;
-    let verify = || {
-        headers.get("nestapikey").filter(|key| *key == API_KEY)?;
-        let given = URL_SAFE_NO_PAD
-            .decode(headers.get("nestrequestmac")?)
-            .ok()?;
-        let mac = Hmac::<Sha256>::new_from_slice(&URL_SAFE_NO_PAD.decode(API_SECRET).ok()?).ok()?;
-        mac.chain_update(format!("POST{url}{API_KEY}"))
-            .chain_update(body)
-            .verify_slice(&given)
-            .ok()
+    if header(headers, "nestapikey") != Some(API_KEY) {
+        return Err(INVALID_MAC);
+    }
+
+    let encoded = headers.get("nestrequestmac").ok_or(INVALID_MAC)?;
+    let given = URL_SAFE_NO_PAD.decode(encoded).map_err(|_| INVALID_MAC)?;
+    let expected = expected_mac(url, body).ok_or(INVALID_MAC)?;
+    expected.verify_slice(&given).map_err(|_| INVALID_MAC)
+}
+
+fn expected_mac(url: &str, body: &[u8]) -> Option<Hmac<Sha256>> {
+    let secret = URL_SAFE_NO_PAD.decode(API_SECRET).ok()?;
+    let mut mac = Hmac::<Sha256>::new_from_slice(&secret).ok()?;
+    mac.update(format!("POST{url}{API_KEY}").as_bytes());
+    mac.update(body);
+    Some(mac)
+}
+
+/// Permits one upload of the bundle that `request` names, and gives the ticket's token.
+fn issue_ticket(nest: &Nest, request: &Value) -> Result<String, NestError> {
+    let bundle_id = match field(request, "bundleid") {
+        Some(id) if is_bundle_id(id) => id.to_ascii_lowercase(),
+        _ => return Err(INVALID_ID),
     };
-    verify().ok_or(ApiError(StatusCode::UNAUTHORIZED, "invalid-mac"))
+
+    let overwrite = field(request, "overwrite") == Some("true");
+    if nest.find_jar(&bundle_id).is_some() && !overwrite {
+        return Err(ALREADY_EXISTS);
+    }
+
+    let token = hex::encode(rand::random::<[u8; 16]>());
+    nest.records.lock().add_ticket(Ticket {
+        token: token.clone(),
+        bundle_id,
+    });
+    Ok(token)
 }
 
-fn ticket(nest: &Nest, request: &Value) -> Result<String, ApiError> {
-    let fits = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
-    let id = field(request, "bundleid")
-        .filter(|id| id.len() <= 255 && id.contains("-v") && id.bytes().all(fits));
-    let id = id
-        .ok_or(ApiError(StatusCode::BAD_REQUEST, "invalid-bundle-id"))?
-        .to_ascii_lowercase();
-    if nest.bundle(&id).is_some() && field(request, "overwrite") != Some("true") {
-        return Err(ApiError(StatusCode::CONFLICT, "already-exists"));
-    }
-    let ticket = hex::encode(rand::random::<[u8; 16]>());
-    let tickets = &mut nest.records.lock().tickets;
-    if tickets.len() >= MOST_TICKETS {
-        tickets.pop_front();
-    }
-    tickets.push_back((ticket.clone(), id));
-    Ok(ticket)
+fn is_bundle_id(text: &str) -> bool {
+    let has_only_id_bytes = text
+        .bytes()
+        .all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
+    text.len() <= MAX_ID_BYTES && text.contains("-v") && has_only_id_bytes
 }
 
-async fn spool(mut part: Field<'_>) -> Result<std::fs::File, ApiError> {
+fn describe_upload(part: &Field<'_>, headers: &HeaderMap) -> Value {
+    let header_names: Vec<_> = headers.keys().map(|name| name.as_str()).collect();
+    json!({
+        "filename": part.file_name(),
+        "content_type": part.content_type(),
+        "headers": header_names,
+    })
+}
+
+async fn write_to_temporary_file(mut part: Field<'_>) -> Result<File, NestError> {
     let file = spawn_blocking(tempfile::tempfile)
         .await
         .map_err(io::Error::from)??;
-    let mut file = BufWriter::with_capacity(256 << 10, tokio::fs::File::from_std(file));
+
+    let mut writer = BufWriter::with_capacity(BUFFER_BYTES, tokio::fs::File::from_std(file));
     while let Some(chunk) = part.chunk().await? {
-        file.write_all(&chunk).await?;
+        writer.write_all(&chunk).await?;
     }
-    file.flush().await?;
-    Ok(file.into_inner().into_std().await)
+    writer.flush().await?;
+
+    Ok(writer.into_inner().into_std().await)
+}
+
+async fn sign(nest: Arc<Nest>, file: File) -> io::Result<Jar> {
+    spawn_blocking(move || Jar::sign(file, &nest.signing_key)).await?
 }

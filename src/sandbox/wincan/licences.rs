@@ -6,189 +6,214 @@ use serde_json::{Value, json};
 use uuid::Uuid;
 
 use super::MACHINE;
+use super::reply::Reply;
 use crate::model::InvalidInput;
-use crate::sandbox::control;
-use crate::sandbox::recent::Recent;
+use crate::sandbox::recent::RecentSet;
+use crate::sandbox::store::check_capacity;
 
+/// The licence that [`MACHINE`] holds from the start.
+pub const ACTIVE_LICENCE: i64 = 1001;
+const FIRST_SOLD_LICENCE: i64 = 3001;
+
+/// Every licence, and the activation codes that have been used.
 pub struct Licences {
     by_number: BTreeMap<i64, Licence>,
-    spent_codes: Recent,
+    spent_codes: RecentSet,
 }
 
 #[derive(Default)]
 struct Licence {
+    /// Where it is activated.
     device: Option<Uuid>,
     unspent_code: Option<String>,
     activations: u64,
     /// The error reason that every operation on it gets.
-    refusal: Option<String>,
+    error_reason: Option<String>,
+    /// The `errorDetails` of its replies.
     message: Option<String>,
 }
 
-/// The fields of a reply that depend on the operation.
-pub type Said = Value;
-
 impl Licences {
+    /// The test licences of `docs/sandbox.md`.
     pub fn new() -> Self {
         let device = Uuid::try_parse(MACHINE).ok();
-        let unspent = |code: &str| Licence {
-            unspent_code: Some(code.to_owned()),
+        let mut by_number = BTreeMap::new();
+
+        let active = Licence {
+            device,
+            activations: 1,
             ..Licence::default()
         };
-        let refused = |code, reason: &str| Licence {
-            device,
-            refusal: Some(reason.to_owned()),
-            ..unspent(code)
-        };
-        let mut by_number = BTreeMap::from([
-            (
-                1001,
-                Licence {
-                    device,
-                    activations: 1,
-                    ..Licence::default()
-                },
-            ),
-            (1002, Licence::default()),
-            (1003, refused("DEMO-EXPIRED", "license_expired")),
-            (1004, refused("DEMO-DELETED", "license_deleted")),
-        ]);
-        by_number.extend((1..=9).map(|n| (2000 + n, unspent(&format!("DEMO-CODE-{n}")))));
+        by_number.insert(ACTIVE_LICENCE, active);
+        by_number.insert(1002, Licence::default());
+
+        for (number, code, reason) in [
+            (1003, "DEMO-EXPIRED", "license_expired"),
+            (1004, "DEMO-DELETED", "license_deleted"),
+        ] {
+            let licence = Licence {
+                device,
+                error_reason: Some(reason.to_owned()),
+                ..Licence::with_code(code)
+            };
+            by_number.insert(number, licence);
+        }
+
+        for digit in 1..=9 {
+            let code = format!("DEMO-CODE-{digit}");
+            by_number.insert(2000 + digit, Licence::with_code(&code));
+        }
+
         Self {
             by_number,
-            spent_codes: Recent::default(),
+            spent_codes: RecentSet::default(),
         }
     }
 
-    pub fn activate(&mut self, device: Uuid, code: &str) -> Said {
+    /// Spends `code`, and binds its licence to `device`.
+    pub fn activate(&mut self, device: Uuid, code: &str) -> Reply {
         if self.spent_codes.contains(code) {
-            return error("already_activated", None);
+            return Reply::error("already_activated", None);
         }
-        let mut licences = self.by_number.iter_mut();
-        let Some((number, licence)) =
-            licences.find(|(_, each)| each.unspent_code.as_deref() == Some(code))
-        else {
-            return error("invalid_code", None);
+
+        let found = self
+            .by_number
+            .iter_mut()
+            .find(|(_, licence)| licence.has_code(code));
+        let Some((number, licence)) = found else {
+            return Reply::error("invalid_code", None);
         };
-        if let Some(reason) = &licence.refusal {
+        if let Some(reason) = &licence.error_reason {
             return licence.error(reason);
         }
+
         self.spent_codes.insert(code);
         licence.unspent_code = None;
         licence.device = Some(device);
         licence.activations += 1;
-        granted(*number, device, licence.message.as_deref())
+        Reply::granted(*number, device, licence.message.as_deref())
     }
 
-    pub fn deactivate(&mut self, device: Uuid, number: i64) -> Said {
+    /// Frees a licence from `device`, and gives it a new code.
+    pub fn deactivate(&mut self, device: Uuid, number: i64) -> Reply {
         let Some(licence) = self.by_number.get_mut(&number) else {
-            return error("wrong_number", None);
+            return Reply::error("wrong_number", None);
         };
-        if let Some(reason) = &licence.refusal {
+        if let Some(reason) = &licence.error_reason {
             return licence.error(reason);
         }
-        if licence.device.take_if(|bound| *bound == device).is_none() {
+        if licence.device != Some(device) {
             return licence.error("wrong_number");
         }
-        json!({
-            "status": "OK",
-            "errorDetails": licence.message,
-            "activationCode": licence.unspent_code.insert(new_code()),
-            "alternativeEmail": "owner@example.com",
-        })
+
+        let code = new_code();
+        licence.device = None;
+        licence.unspent_code = Some(code.clone());
+        Reply::deactivated(&code, licence.message.as_deref())
     }
 
-    pub fn check(&self, device: Uuid, number: i64) -> Said {
+    /// Says whether a licence is activated on `device`.
+    pub fn check(&self, device: Uuid, number: i64) -> Reply {
         let Some(licence) = self.by_number.get(&number) else {
-            return error("wrong_number", None);
+            return Reply::error("wrong_number", None);
         };
-        match &licence.refusal {
-            Some(reason) => licence.error(reason),
-            None if licence.device == Some(device) => {
-                granted(number, device, licence.message.as_deref())
-            }
-            None => licence.error("not_activated"),
+        if let Some(reason) = &licence.error_reason {
+            return licence.error(reason);
         }
+        if licence.device != Some(device) {
+            return licence.error("not_activated");
+        }
+
+        Reply::granted(number, device, licence.message.as_deref())
     }
 
-    /// Makes a licence, and gives its number and code.
+    /// Makes a licence, activated if there is a `device`, and gives its number and code.
     pub fn sell(
         &mut self,
-        code: Option<&str>,
+        chosen_code: Option<&str>,
         device: Option<Uuid>,
     ) -> Result<(i64, String), InvalidInput> {
-        control::room(self.by_number.len())?;
-        let code = code.map_or_else(new_code, str::to_owned);
-        let is_unspent = self
-            .by_number
-            .values()
-            .any(|each| each.unspent_code.as_ref() == Some(&code));
-        if is_unspent || self.spent_codes.contains(&code) {
-            return Err(InvalidInput::field(
-                "activation_code",
-                "already belongs to a licence",
-            ));
+        check_capacity(self.by_number.len())?;
+
+        let code = match chosen_code {
+            Some(code) => code.to_owned(),
+            None => new_code(),
+        };
+        if self.is_code_taken(&code) {
+            let expected = "already belongs to a licence";
+            return Err(InvalidInput::field("activation_code", expected));
         }
-        let number = self
-            .by_number
-            .keys()
-            .next_back()
-            .map_or(0, |last| last + 1)
-            .max(3001);
-        self.by_number.insert(
-            number,
-            Licence {
-                unspent_code: Some(code.clone()),
-                ..Licence::default()
-            },
-        );
+
+        let number = self.next_number();
+        self.by_number.insert(number, Licence::with_code(&code));
         if let Some(device) = device {
             self.activate(device, &code);
         }
         Ok((number, code))
     }
 
-    /// `OK` lifts a refusal, and any other state is the reason for one.
-    pub fn set(
+    /// Makes every operation on a licence fail with `state` as its reason. `OK` lifts that.
+    pub fn set_state(
         &mut self,
         number: i64,
         state: &str,
         message: Option<String>,
     ) -> Result<(), InvalidInput> {
-        let licence = self.by_number.get_mut(&number);
-        let licence = licence.ok_or_else(|| {
-            InvalidInput::field("license_number", "names no licence; buy one first")
-        })?;
-        licence.refusal = (!state.eq_ignore_ascii_case("OK")).then(|| state.to_owned());
+        let Some(licence) = self.by_number.get_mut(&number) else {
+            let expected = "names no licence; buy one first";
+            return Err(InvalidInput::field("license_number", expected));
+        };
+
+        licence.error_reason = if state.eq_ignore_ascii_case("OK") {
+            None
+        } else {
+            Some(state.to_owned())
+        };
         licence.message = message;
         Ok(())
     }
 
+    /// The `licenses` of `GET /control/wincan`.
     pub fn report(&self) -> Value {
-        let describe = |(number, licence): (&i64, &Licence)| {
-            let device = licence.device.map(|device| device.to_string());
-            json!({ "number": number, "device": device, "activations": licence.activations })
-        };
-        self.by_number.iter().map(describe).collect()
+        let mut rows = Vec::new();
+        for (number, licence) in &self.by_number {
+            rows.push(json!({
+                "number": number,
+                "device": licence.device.map(|device| device.to_string()),
+                "activations": licence.activations,
+            }));
+        }
+        rows.into()
+    }
+
+    fn is_code_taken(&self, code: &str) -> bool {
+        let mut licences = self.by_number.values();
+        licences.any(|licence| licence.has_code(code)) || self.spent_codes.contains(code)
+    }
+
+    fn next_number(&self) -> i64 {
+        match self.by_number.last_key_value() {
+            Some((last, _)) => FIRST_SOLD_LICENCE.max(last + 1),
+            None => FIRST_SOLD_LICENCE,
+        }
     }
 }
 
 impl Licence {
-    fn error(&self, reason: &str) -> Said {
-        error(reason, self.message.as_deref())
+    fn with_code(code: &str) -> Self {
+        Self {
+            unspent_code: Some(code.to_owned()),
+            ..Self::default()
+        }
     }
-}
 
-pub fn error(reason: &str, details: Option<&str>) -> Said {
-    json!({ "status": "ERROR", "errorReason": reason, "errorDetails": details.unwrap_or_default(), "licenseXML": "" })
-}
+    fn has_code(&self, code: &str) -> bool {
+        self.unspent_code.as_deref() == Some(code)
+    }
 
-/// The real file's layout is undocumented. This one has non-ASCII text, as a real one may.
-pub fn granted(number: i64, device: Uuid, details: Option<&str>) -> Said {
-    let xml = format!(
-        "<License><Number>{number}</Number><HardwareId>{device}</HardwareId><Owner>Kanalbau Müller</Owner></License>"
-    );
-    json!({ "status": "OK", "errorReason": null, "errorDetails": details, "licenseXML": xml })
+    fn error(&self, reason: &str) -> Reply {
+        Reply::error(reason, self.message.as_deref())
+    }
 }
 
 fn new_code() -> String {

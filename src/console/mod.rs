@@ -1,19 +1,9 @@
 //! The operator's console: pages rendered here, with no script and nothing from elsewhere.
 
-mod actions;
-mod chart;
-mod device;
-mod events;
-mod holding;
-mod layout;
-mod ledger;
-mod overrides;
-mod overview;
-mod parts;
-mod product;
+mod pages;
 mod session;
 mod sign_in;
-mod words;
+mod ui;
 
 use std::sync::Arc;
 
@@ -28,13 +18,15 @@ use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::get;
 use axum::{Extension, Router};
 
+use self::pages::device::{self, actions};
+use self::pages::{events, overrides, overview};
 use crate::http::App;
 use crate::http::admin::AdminToken;
 
 type Shared = State<Arc<App>>;
 
-const STYLE: &str = include_str!("console.css");
-const ICON: &str = include_str!("icon.svg");
+const STYLE: &str = include_str!("ui/console.css");
+const ICON: &str = include_str!("ui/icon.svg");
 const POLICY: &str = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; \
     base-uri 'none'; frame-ancestors 'none'";
 

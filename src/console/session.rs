@@ -13,7 +13,8 @@ use axum::response::Response;
 use maud::{Markup, html};
 use subtle::ConstantTimeEq;
 
-use super::{layout, sign_in};
+use super::sign_in;
+use super::ui::layout;
 use crate::http::App;
 use crate::http::admin::AdminToken;
 use crate::http::input::Input;

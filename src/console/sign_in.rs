@@ -10,7 +10,7 @@ use axum::response::{IntoResponse, Redirect, Response};
 use maud::{Markup, html};
 
 use super::session::{self, Form, Session};
-use super::{layout, parts};
+use super::ui::{layout, parts};
 use crate::http::admin::AdminToken;
 use crate::http::input::Input;
 use crate::licensing::{ApiError, ErrorCode};

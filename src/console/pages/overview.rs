@@ -4,10 +4,13 @@ use axum::extract::{RawQuery, State};
 use axum::response::Response;
 use maud::{Markup, html};
 
-use super::parts::{self, Tone};
-use super::session::{self, Session};
-use super::words::{number, percent};
-use super::{Shared, chart, events, layout, ledger};
+use super::events;
+use crate::console::Shared;
+use crate::console::session::{self, Session};
+use crate::console::ui::parts::{self, Tone};
+use crate::console::ui::tables::ledger;
+use crate::console::ui::words::{number, percent};
+use crate::console::ui::{chart, layout};
 use crate::licensing::{ApiError, Catalog, Licensing, Overview};
 use crate::model::{Fields, PastEvent, Tally};
 use crate::providers::Guard;

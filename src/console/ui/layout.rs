@@ -7,8 +7,9 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use maud::{DOCTYPE, Markup, html};
 
-use super::session::Session;
-use super::{STYLE, parts};
+use super::parts;
+use crate::console::STYLE;
+use crate::console::session::Session;
 use crate::licensing::ApiError;
 
 const TABS: [(&str, &str); 3] = [

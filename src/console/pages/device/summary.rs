@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::overrides;
-use super::parts::Tone;
+use crate::console::pages::overrides;
+use crate::console::ui::parts::Tone;
 use crate::licensing::{AnswerSummary, Catalog, DeviceReport, LedgerItem};
 use crate::model::{EntryState, Operation, Outcome, Override, PastEvent, Time};
 

@@ -4,9 +4,10 @@ use axum::extract::{RawQuery, State};
 use axum::response::Response;
 use maud::{Markup, html};
 
-use super::parts::{self, Tone};
-use super::session::{self, Session};
-use super::{Shared, layout};
+use crate::console::Shared;
+use crate::console::session::{self, Session};
+use crate::console::ui::layout;
+use crate::console::ui::parts::{self, Tone};
 use crate::model::{Effect, Fields, Override, Time};
 
 pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuery) -> Response {

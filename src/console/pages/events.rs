@@ -4,8 +4,9 @@ use axum::extract::{RawQuery, State};
 use axum::response::Response;
 use maud::{Markup, html};
 
-use super::session::{self, Session};
-use super::{Shared, layout, parts, words};
+use crate::console::Shared;
+use crate::console::session::{self, Session};
+use crate::console::ui::{layout, parts, words};
 use crate::http::admin::events_csv;
 use crate::licensing::{ApiError, Catalog, Licensing, Page};
 use crate::model::{Fields, Named, Outcome, PastEvent};

@@ -1,12 +1,19 @@
 //! A device's page: its standing for each product, its history, and what can be done about it.
 
+pub mod actions;
+mod card;
+mod summary;
+
 use axum::extract::{RawQuery, State};
 use axum::response::{IntoResponse, Response};
 use maud::{Markup, html};
 
-use super::holding::{ProductSummary, holdings};
-use super::session::{self, Form, Session};
-use super::{Shared, events, layout, ledger, parts, product};
+use self::summary::{ProductSummary, holdings};
+use super::events;
+use crate::console::Shared;
+use crate::console::session::{self, Form, Session};
+use crate::console::ui::tables::ledger;
+use crate::console::ui::{layout, parts};
 use crate::licensing::{Catalog, DeviceReport, ErrorCode};
 use crate::model::Fields;
 
@@ -83,7 +90,7 @@ impl View<'_> {
                     }))
                 }
             }
-            @for holding in &seen { (product::card(self, holding)) }
+            @for holding in &seen { (card::card(self, holding)) }
             (self.other_products(&unseen, seen.is_empty()))
             (ledger::of_device(self.session, &dossier.activations, self.search))
             @if is_known { (self.history(dossier)) (self.erasure(dossier)) }
@@ -114,7 +121,7 @@ impl View<'_> {
     }
 
     fn other_products(&self, unseen: &[ProductSummary], are_all: bool) -> Markup {
-        let cards = html! { @for holding in unseen { (product::card(self, holding)) } };
+        let cards = html! { @for holding in unseen { (card::card(self, holding)) } };
         if are_all || unseen.is_empty() {
             return cards;
         }

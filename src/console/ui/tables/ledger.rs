@@ -2,8 +2,8 @@
 
 use maud::{Markup, html};
 
-use super::parts::{self, Tone};
-use super::session::Session;
+use crate::console::session::Session;
+use crate::console::ui::parts::{self, Tone};
 use crate::licensing::{LedgerItem, Page};
 use crate::model::{EntryState, Named, Operation};
 

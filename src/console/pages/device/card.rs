@@ -2,9 +2,10 @@
 
 use maud::{Markup, html};
 
-use super::device::View;
-use super::holding::ProductSummary;
-use super::{overrides, parts, words};
+use super::View;
+use super::summary::ProductSummary;
+use crate::console::pages::overrides;
+use crate::console::ui::{parts, words};
 use crate::licensing::AnswerSummary;
 use crate::model::{Named, Outcome, Override, PastEvent, Status, Time};
 

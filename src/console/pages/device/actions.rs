@@ -5,9 +5,10 @@ use axum::http::Uri;
 use axum::response::{IntoResponse, Redirect, Response};
 use maud::{Markup, html};
 
-use super::device::View;
-use super::session::Form;
-use super::{Shared, layout, parts, words};
+use super::View;
+use crate::console::Shared;
+use crate::console::session::Form;
+use crate::console::ui::{layout, parts, words};
 use crate::licensing::{ApiError, ErrorCode, Licensing};
 use crate::model::{Named, Status};
 

@@ -1,0 +1,6 @@
+//! The pages, one module each. No page imports another: what two of them share belongs in `ui`.
+
+pub mod device;
+pub mod events;
+pub mod overrides;
+pub mod overview;

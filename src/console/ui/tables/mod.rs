@@ -1,0 +1,3 @@
+//! The tables of records.
+
+pub mod ledger;

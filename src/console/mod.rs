@@ -1,74 +1,84 @@
 //! The operator's console: pages rendered here, with no script and nothing from elsewhere.
+//!
+//! A module imports only from those below it in this list:
+//!
+//! - `pages` and `sign_in`: the handlers.
+//! - `extract`: what a handler takes to require a session, or a form of our own.
+//! - `ui`: the markup and wording that pages share.
+//! - `session`: the cookie and the CSRF token.
+//! - `route`: the table of routes. Start there to add one.
 
 mod pages;
+mod route;
 mod session;
 mod sign_in;
 mod ui;
 
 use std::sync::Arc;
 
-use axum::extract::State;
 use axum::http::HeaderValue;
 use axum::http::header::{
-    CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
+    CACHE_CONTROL, CONTENT_SECURITY_POLICY, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
     X_FRAME_OPTIONS,
 };
 use axum::middleware::map_response;
-use axum::response::{IntoResponse, Redirect, Response};
-use axum::routing::get;
+use axum::response::{Redirect, Response};
+use axum::routing::{MethodRouter, get};
 use axum::{Extension, Router};
 
 use self::pages::device::{self, actions};
 use self::pages::{events, overrides, overview};
+use self::route::Route;
+use self::ui::assets;
 use crate::http::App;
 use crate::http::admin::AdminToken;
+use crate::model::Named;
 
-type Shared = State<Arc<App>>;
-
-const STYLE: &str = include_str!("ui/console.css");
-const ICON: &str = include_str!("ui/icon.svg");
 const POLICY: &str = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; \
     base-uri 'none'; frame-ancestors 'none'";
 
-/// A page is guarded by taking a [`session::Session`], and a form by taking a [`session::Form`].
+/// The console's router, for an operator who signs in with `token`.
 pub fn routes(token: Arc<AdminToken>) -> Router<Arc<App>> {
-    let home = || get(async || Redirect::to("/"));
-    Router::new()
-        .route("/", get(overview::show))
-        .route("/device", get(device::show))
-        .route("/events", get(events::show))
-        .route("/events.csv", get(events::export))
-        .route("/overrides", get(overrides::show))
-        // A refused form stays at its own address, which a browser may later ask for.
-        .route("/sign-in", home().post(sign_in::sign_in))
-        .route("/sign-out", home().post(sign_in::sign_out))
-        .route("/dismiss", home().post(actions::dismiss))
-        .route("/device/override", home().post(actions::set_override))
-        .route(
-            "/device/remove-override",
-            home().post(actions::remove_override),
-        )
-        .route("/device/refresh", home().post(actions::refresh))
-        .route("/device/deactivate", home().post(actions::deactivate))
-        .route("/device/erase", home().post(actions::erase))
-        .route(
-            "/console.css",
-            get(async || asset("text/css; charset=utf-8", STYLE)),
-        )
-        .route("/icon.svg", get(async || asset("image/svg+xml", ICON)))
+    let mut router = Router::new();
+    for &route in Route::ALL {
+        router = router.route(route.path(), handler(route));
+    }
+
+    router
         .route_layer(Extension(token))
-        .route_layer(map_response(protect))
+        .route_layer(map_response(add_security_headers))
 }
 
-fn asset(kind: &'static str, content: &'static str) -> Response {
-    (
-        [(CONTENT_TYPE, kind), (CACHE_CONTROL, "max-age=3600")],
-        content,
-    )
-        .into_response()
+/// What answers each route.
+///
+/// A page is guarded by taking a [`session::Session`], and a form by taking a [`session::Form`].
+fn handler(route: Route) -> MethodRouter<Arc<App>> {
+    match route {
+        Route::Overview => get(overview::show),
+        Route::Device => get(device::show),
+        Route::Events => get(events::show),
+        Route::EventsCsv => get(events::export),
+        Route::Overrides => get(overrides::show),
+        Route::SignIn => get(go_home).post(sign_in::sign_in),
+        Route::SignOut => get(go_home).post(sign_in::sign_out),
+        Route::SetOverride => get(go_home).post(actions::set_override),
+        Route::RemoveOverride => get(go_home).post(actions::remove_override),
+        Route::Refresh => get(go_home).post(actions::refresh),
+        Route::Deactivate => get(go_home).post(actions::deactivate),
+        Route::Erase => get(go_home).post(actions::erase),
+        Route::Dismiss => get(go_home).post(actions::dismiss),
+        Route::Stylesheet => get(assets::stylesheet),
+        Route::Icon => get(assets::icon),
+    }
 }
 
-async fn protect(mut response: Response) -> Response {
+/// A rejected form stays at its own address, which a browser may later ask for.
+async fn go_home() -> Redirect {
+    Redirect::to(Route::Overview.path())
+}
+
+/// Adds each header that the handler has not set itself.
+async fn add_security_headers(mut response: Response) -> Response {
     for (name, value) in [
         (CONTENT_SECURITY_POLICY, POLICY),
         (CACHE_CONTROL, "no-store"),

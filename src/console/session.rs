@@ -13,6 +13,7 @@ use axum::response::Response;
 use maud::{Markup, html};
 use subtle::ConstantTimeEq;
 
+use super::route::Route;
 use super::sign_in;
 use super::ui::layout;
 use crate::http::App;
@@ -42,9 +43,9 @@ impl Session {
     }
 
     /// A form that [`Form`] will accept from this session alone.
-    pub fn form(&self, action: &str, content: Markup) -> Markup {
+    pub fn form(&self, action: Route, content: Markup) -> Markup {
         html! {
-            form method="post" action=(action) {
+            form method="post" action=(action.path()) {
                 input type="hidden" name="csrf" value=(self.csrf);
                 (content)
             }

@@ -9,14 +9,12 @@ use axum::http::{HeaderMap, Method};
 use axum::response::{IntoResponse, Redirect, Response};
 use maud::{Markup, html};
 
+use super::route;
 use super::session::{self, Form, Session};
 use super::ui::{layout, parts};
 use crate::http::admin::AdminToken;
 use crate::http::input::Input;
 use crate::licensing::{ApiError, ErrorCode};
-
-/// Where signing in may lead. Anything else would make this an open redirect.
-const PAGES: [&str; 4] = ["/", "/device", "/events", "/overrides"];
 
 /// Stands in for whatever was asked for without a session.
 pub fn demand(request: &Parts) -> Response {
@@ -59,7 +57,7 @@ pub async fn sign_in(
     match admitted {
         Ok(()) => (
             [(SET_COOKIE, Session::begin(&token, &headers))],
-            Redirect::to(own_page(next)),
+            Redirect::to(route::sign_in_target(next)),
         )
             .into_response(),
         Err(refusal) => layout::refused(page(next, Some(&refusal)), refusal),
@@ -70,15 +68,6 @@ pub async fn sign_out(headers: HeaderMap, _: Form) -> Response {
     ([(SET_COOKIE, Session::end(&headers))], Redirect::to("/")).into_response()
 }
 
-fn own_page(target: &str) -> &str {
-    let path = target.split_once('?').map_or(target, |(path, _)| path);
-    if PAGES.contains(&path) && target.bytes().all(|byte| byte.is_ascii_graphic()) {
-        target
-    } else {
-        "/"
-    }
-}
-
 fn page(next: &str, refusal: Option<&ApiError>) -> Markup {
     let body = html! {
         main.gate {
@@ -86,7 +75,7 @@ fn page(next: &str, refusal: Option<&ApiError>) -> Markup {
             form.card method="post" action="/sign-in" {
                 h1 { "Sign in" }
                 @if let Some(refusal) = refusal { (parts::problem(refusal)) }
-                (parts::hidden("next", own_page(next)))
+                (parts::hidden("next", route::sign_in_target(next)))
                 label {
                     "Admin token"
                     input type="password" name="token" autocomplete="current-password" required autofocus

@@ -1,19 +1,25 @@
 //! The event list, its filters and its CSV.
 
+use std::sync::Arc;
+
 use axum::extract::{RawQuery, State};
 use axum::response::Response;
 use maud::{Markup, html};
 
-use crate::console::Shared;
 use crate::console::session::{self, Session};
 use crate::console::ui::{layout, parts, words};
+use crate::http::App;
 use crate::http::admin::events_csv;
 use crate::licensing::{ApiError, Catalog, Licensing, Page};
 use crate::model::{Fields, Named, Outcome, PastEvent};
 
 type Filters<'a> = [(&'static str, &'a str); 3];
 
-pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuery) -> Response {
+pub async fn show(
+    State(app): State<Arc<App>>,
+    session: Session,
+    RawQuery(query): RawQuery,
+) -> Response {
     let query = query.unwrap_or_default();
     let fields = Fields::from_form(&query);
     let filters = ["device", "product", "outcome"].map(|name| (name, session::text(&fields, name)));
@@ -47,7 +53,11 @@ pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuer
     layout::respond(layout::page(&session, "Events", "", content), page.err())
 }
 
-pub async fn export(State(app): Shared, session: Session, RawQuery(query): RawQuery) -> Response {
+pub async fn export(
+    State(app): State<Arc<App>>,
+    session: Session,
+    RawQuery(query): RawQuery,
+) -> Response {
     let query = query.unwrap_or_default();
     let csv = events_csv(app.licensing.clone(), &Fields::from_form(&query)).await;
     csv.unwrap_or_else(|refusal| layout::failure(&session, refusal, html! {}))

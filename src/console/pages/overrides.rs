@@ -1,16 +1,22 @@
 //! Every grant and block.
 
+use std::sync::Arc;
+
 use axum::extract::{RawQuery, State};
 use axum::response::Response;
 use maud::{Markup, html};
 
-use crate::console::Shared;
 use crate::console::session::{self, Session};
 use crate::console::ui::layout;
 use crate::console::ui::parts::{self, Tone};
+use crate::http::App;
 use crate::model::{Effect, Fields, Override, Time};
 
-pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuery) -> Response {
+pub async fn show(
+    State(app): State<Arc<App>>,
+    session: Session,
+    RawQuery(query): RawQuery,
+) -> Response {
     let query = query.unwrap_or_default();
     let fields = Fields::from_form(&query);
     let page = app.licensing.overrides(&fields).await;

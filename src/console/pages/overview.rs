@@ -1,21 +1,27 @@
 //! The front page: how checks and stores are doing, and what needs the operator.
 
+use std::sync::Arc;
+
 use axum::extract::{RawQuery, State};
 use axum::response::Response;
 use maud::{Markup, html};
 
 use super::events;
-use crate::console::Shared;
 use crate::console::session::{self, Session};
 use crate::console::ui::parts::{self, Tone};
 use crate::console::ui::tables::ledger;
 use crate::console::ui::words::{number, percent};
 use crate::console::ui::{chart, layout};
+use crate::http::App;
 use crate::licensing::{ApiError, Catalog, Licensing, Overview};
 use crate::model::{Fields, PastEvent, Tally};
 use crate::providers::Guard;
 
-pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuery) -> Response {
+pub async fn show(
+    State(app): State<Arc<App>>,
+    session: Session,
+    RawQuery(query): RawQuery,
+) -> Response {
     let (licensing, query) = (&app.licensing, query.unwrap_or_default());
     // The stores' health is held in memory, and matters most when the database is down as well.
     let records = records(licensing).await;

@@ -1,30 +1,15 @@
 //! What surrounds every page.
 
-use std::sync::LazyLock;
-
 use axum::http::HeaderValue;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use maud::{DOCTYPE, Markup, html};
 
+use super::assets;
 use super::parts;
-use crate::console::STYLE;
+use crate::console::route::{self, Route};
 use crate::console::session::Session;
 use crate::licensing::ApiError;
-
-const TABS: [(&str, &str); 3] = [
-    ("Overview", "/"),
-    ("Events", "/events"),
-    ("Overrides", "/overrides"),
-];
-
-/// It changes with the styles, so that an upgrade does not meet a cached sheet.
-static STYLE_URL: LazyLock<String> = LazyLock::new(|| {
-    format!(
-        "/console.css?{:.8}",
-        blake3::hash(STYLE.as_bytes()).to_hex().as_str()
-    )
-});
 
 pub fn document(title: &str, body: Markup) -> Markup {
     html! {
@@ -35,7 +20,7 @@ pub fn document(title: &str, body: Markup) -> Markup {
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 meta name="color-scheme" content="light dark";
                 title { (title) " · vendorgate" }
-                link rel="stylesheet" href=(*STYLE_URL);
+                link rel="stylesheet" href=(*assets::STYLESHEET_URL);
                 link rel="icon" href="/icon.svg";
             }
             body { (body) }
@@ -51,8 +36,8 @@ pub fn page(session: &Session, title: &str, search: &str, content: Markup) -> Ma
             div {
                 a.brand href="/" { img src="/icon.svg" alt="" width="24" height="24"; "vendorgate" }
                 nav aria-label="Pages" {
-                    @for (name, path) in TABS {
-                        a href=(path) aria-current=[(name == title).then_some("page")] { (name) }
+                    @for (name, tab) in route::tabs() {
+                        a href=(tab.path()) aria-current=[(name == title).then_some("page")] { (name) }
                     }
                 }
                 form role="search" action="/device" {
@@ -60,7 +45,7 @@ pub fn page(session: &Session, title: &str, search: &str, content: Markup) -> Ma
                         aria-label="Device id" autocomplete="off" autocapitalize="none" spellcheck="false";
                     button { "Find" }
                 }
-                (session.form("/sign-out", html! { button.quiet { "Sign out" } }))
+                (session.form(Route::SignOut, html! { button.quiet { "Sign out" } }))
             }
         }
         main id="content" { (content) }

@@ -1,32 +1,20 @@
 //! The forms that change something. Each redirects when it works, so that a reload repeats nothing.
 
+use std::sync::Arc;
+
 use axum::extract::State;
-use axum::http::Uri;
 use axum::response::{IntoResponse, Redirect, Response};
 use maud::{Markup, html};
 
 use super::View;
-use crate::console::Shared;
+use crate::console::route::{self, Route};
 use crate::console::session::Form;
 use crate::console::ui::{layout, parts, words};
+use crate::http::App;
 use crate::licensing::{ApiError, ErrorCode, Licensing};
 use crate::model::{Named, Status};
 
-/// Every field of every form here.
-const FIELDS: [&str; 10] = [
-    "search",
-    "product",
-    "device",
-    "effect",
-    "until",
-    "note",
-    "license_number",
-    "email",
-    "force",
-    "id",
-];
-
-pub async fn set_override(State(app): Shared, uri: Uri, form: Form) -> Response {
+pub async fn set_override(State(app): State<Arc<App>>, form: Form) -> Response {
     let (product, device) = (form.text("product"), form.text("device"));
     let set = app
         .licensing
@@ -34,31 +22,43 @@ pub async fn set_override(State(app): Shared, uri: Uri, form: Form) -> Response 
         .await;
     conclude(
         &app.licensing,
-        &uri,
+        Route::SetOverride,
         &form,
         set.map(|item| item.effect.name()),
     )
     .await
 }
 
-pub async fn remove_override(State(app): Shared, uri: Uri, form: Form) -> Response {
+pub async fn remove_override(State(app): State<Arc<App>>, form: Form) -> Response {
     let removed = app
         .licensing
         .remove_override(form.text("product"), form.text("device"), form.caller)
         .await;
-    conclude(&app.licensing, &uri, &form, removed.map(|()| "remove")).await
+    conclude(
+        &app.licensing,
+        Route::RemoveOverride,
+        &form,
+        removed.map(|()| "remove"),
+    )
+    .await
 }
 
-pub async fn refresh(State(app): Shared, uri: Uri, form: Form) -> Response {
+pub async fn refresh(State(app): State<Arc<App>>, form: Form) -> Response {
     let refreshed = app
         .licensing
         .refresh(form.text("search"), form.caller)
         .await;
-    conclude(&app.licensing, &uri, &form, refreshed.map(|()| "refresh")).await
+    conclude(
+        &app.licensing,
+        Route::Refresh,
+        &form,
+        refreshed.map(|()| "refresh"),
+    )
+    .await
 }
 
 /// The new code is in the ledger by now, and the device's page shows it from there.
-pub async fn deactivate(State(app): Shared, uri: Uri, form: Form) -> Response {
+pub async fn deactivate(State(app): State<Arc<App>>, form: Form) -> Response {
     let result = match app
         .licensing
         .deactivate_as_operator(&form.fields, form.caller)
@@ -83,10 +83,10 @@ pub async fn deactivate(State(app): Shared, uri: Uri, form: Form) -> Response {
         }
         Err(refusal) => Err(refusal),
     };
-    conclude(&app.licensing, &uri, &form, result).await
+    conclude(&app.licensing, Route::Deactivate, &form, result).await
 }
 
-pub async fn erase(State(app): Shared, uri: Uri, form: Form) -> Response {
+pub async fn erase(State(app): State<Arc<App>>, form: Form) -> Response {
     match app
         .licensing
         .erase(
@@ -97,19 +97,25 @@ pub async fn erase(State(app): Shared, uri: Uri, form: Form) -> Response {
         .await
     {
         Ok(()) => Redirect::to("/?done=erase").into_response(),
-        Err(refusal) => conclude(&app.licensing, &uri, &form, Err(refusal)).await,
+        Err(refusal) => conclude(&app.licensing, Route::Erase, &form, Err(refusal)).await,
     }
 }
 
-pub async fn dismiss(State(app): Shared, uri: Uri, form: Form) -> Response {
+pub async fn dismiss(State(app): State<Arc<App>>, form: Form) -> Response {
     let dismissed = app.licensing.dismiss(form.text("id"), form.caller).await;
-    conclude(&app.licensing, &uri, &form, dismissed.map(|_| "dismiss")).await
+    conclude(
+        &app.licensing,
+        Route::Dismiss,
+        &form,
+        dismissed.map(|_| "dismiss"),
+    )
+    .await
 }
 
 /// Leads back to the form's page, with a confirmation or with the refusal and what was typed.
 async fn conclude(
     licensing: &Licensing,
-    uri: &Uri,
+    action: Route,
     form: &Form,
     result: Result<&str, ApiError>,
 ) -> Response {
@@ -127,14 +133,14 @@ async fn conclude(
         return layout::failure(
             &form.session,
             refusal,
-            html! { @if is_passing { (retry(uri, form)) } },
+            html! { @if is_passing { (retry(action, form)) } },
         );
     };
     let view = View {
         session: &form.session,
         search,
         device: &dossier.device,
-        refused: Some((uri.path(), form)),
+        refused: Some((action, form)),
     };
     layout::refused(
         view.page(&licensing.catalog, &dossier, parts::problem(&refusal)),
@@ -143,11 +149,11 @@ async fn conclude(
 }
 
 /// Keeps what was typed when the form's own page cannot be drawn.
-fn retry(uri: &Uri, form: &Form) -> Markup {
+fn retry(action: Route, form: &Form) -> Markup {
     let content = html! {
-        @for name in FIELDS { (parts::hidden(name, form.text(name))) }
+        @for name in route::action_fields() { (parts::hidden(name, form.text(name))) }
         p { "What you entered is kept on this page." }
         button.primary { "Send it again" }
     };
-    form.session.form(uri.path(), content)
+    form.session.form(action, content)
 }

@@ -5,6 +5,7 @@ use maud::{Markup, html};
 use super::View;
 use super::summary::ProductSummary;
 use crate::console::pages::overrides;
+use crate::console::route::Route;
 use crate::console::ui::{parts, words};
 use crate::licensing::AnswerSummary;
 use crate::model::{Named, Outcome, Override, PastEvent, Status, Time};
@@ -57,7 +58,7 @@ fn override_fact(view: &View, item: &Override, target: &Markup, now: Time) -> Ma
                 @if let Some(until) = item.until { ", until " (parts::moment(until)) "." } @else { ", with no end." }
                 @if let Some(note) = &item.note { blockquote.said { (note) } }
             }
-            (view.form("/device/remove-override", html! { (target) button.small { "Remove override" } }))
+            (view.form(Route::RemoveOverride, html! { (target) button.small { "Remove override" } }))
         }
     }
 }
@@ -100,7 +101,7 @@ fn call_fact(event: &PastEvent) -> Markup {
 }
 
 fn override_form(view: &View, holding: &ProductSummary, target: &Markup) -> Markup {
-    const ACTION: &str = "/device/override";
+    const ACTION: Route = Route::SetOverride;
     let draft = view.draft(ACTION, Some(holding));
     let typed = |name| draft.map(|form| form.text(name));
     let content = html! {
@@ -127,7 +128,7 @@ fn override_form(view: &View, holding: &ProductSummary, target: &Markup) -> Mark
 }
 
 fn deactivation_form(view: &View, holding: &ProductSummary, target: &Markup) -> Markup {
-    const ACTION: &str = "/device/deactivate";
+    const ACTION: Route = Route::Deactivate;
     let draft = view.draft(ACTION, Some(holding));
     let typed = |name| draft.map(|form| form.text(name));
     let content = html! {

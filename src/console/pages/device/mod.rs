@@ -4,16 +4,19 @@ pub mod actions;
 mod card;
 mod summary;
 
+use std::sync::Arc;
+
 use axum::extract::{RawQuery, State};
 use axum::response::{IntoResponse, Response};
 use maud::{Markup, html};
 
 use self::summary::{ProductSummary, holdings};
 use super::events;
-use crate::console::Shared;
+use crate::console::route::Route;
 use crate::console::session::{self, Form, Session};
 use crate::console::ui::tables::ledger;
 use crate::console::ui::{layout, parts};
+use crate::http::App;
 use crate::licensing::{Catalog, DeviceReport, ErrorCode};
 use crate::model::Fields;
 
@@ -26,10 +29,14 @@ pub struct View<'a> {
     pub search: &'a str,
     pub device: &'a str,
     /// The action and fields of a form that was refused, to fill it in again.
-    pub refused: Option<(&'a str, &'a Form)>,
+    pub refused: Option<(Route, &'a Form)>,
 }
 
-pub async fn show(State(app): Shared, session: Session, RawQuery(query): RawQuery) -> Response {
+pub async fn show(
+    State(app): State<Arc<App>>,
+    session: Session,
+    RawQuery(query): RawQuery,
+) -> Response {
     let query = query.unwrap_or_default();
     let fields = Fields::from_form(&query);
     let search = session::text(&fields, "device");
@@ -76,7 +83,7 @@ impl View<'_> {
             div.heading.split {
                 div { p { "Device" } h1.id { (self.device) } }
                 @if is_known {
-                    (self.form("/device/refresh", html! {
+                    (self.form(Route::Refresh, html! {
                         button title="Send the device’s next check to the store" { "Refresh from the store" }
                     }))
                 }
@@ -104,7 +111,7 @@ impl View<'_> {
     }
 
     /// A form that leads back to this page.
-    pub fn form(&self, action: &str, content: Markup) -> Markup {
+    pub fn form(&self, action: Route, content: Markup) -> Markup {
         self.session.form(
             action,
             html! { (parts::hidden("search", self.search)) (content) },
@@ -112,7 +119,7 @@ impl View<'_> {
     }
 
     /// What was typed into this form, if it is the one that was refused.
-    pub fn draft(&self, action: &str, holding: Option<&ProductSummary>) -> Option<&Form> {
+    pub fn draft(&self, action: Route, holding: Option<&ProductSummary>) -> Option<&Form> {
         let (refused, form) = self.refused?;
         let is_about = |holding: &ProductSummary| {
             form.text("product") == holding.product && form.text("device") == holding.device
@@ -160,7 +167,7 @@ impl View<'_> {
     }
 
     fn erasure(&self, dossier: &DeviceReport) -> Markup {
-        const ACTION: &str = "/device/erase";
+        const ACTION: Route = Route::Erase;
         let is_retry = self.draft(ACTION, None).is_some();
         let content = html! {
             p.hint {

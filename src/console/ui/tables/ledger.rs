@@ -2,6 +2,7 @@
 
 use maud::{Markup, html};
 
+use crate::console::route::Route;
 use crate::console::session::Session;
 use crate::console::ui::parts::{self, Tone};
 use crate::licensing::{LedgerItem, Page};
@@ -72,7 +73,7 @@ fn dismissal(session: &Session, item: &LedgerItem, search: Option<&str>) -> Mark
         @if let Some(search) = search { (parts::hidden("search", search)) }
         button.small { "Dismiss" }
     };
-    session.form("/dismiss", content)
+    session.form(Route::Dismiss, content)
 }
 
 fn state(item: &LedgerItem) -> (Tone, &'static str) {

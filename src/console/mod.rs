@@ -8,6 +8,7 @@
 //! - `session`: the cookie and the CSRF token.
 //! - `route`: the table of routes. Start there to add one.
 
+mod extract;
 mod pages;
 mod route;
 mod session;
@@ -51,7 +52,7 @@ pub fn routes(token: Arc<AdminToken>) -> Router<Arc<App>> {
 
 /// What answers each route.
 ///
-/// A page is guarded by taking a [`session::Session`], and a form by taking a [`session::Form`].
+/// A page is guarded by taking a [`session::Session`], and a form by taking an [`extract::Form`].
 fn handler(route: Route) -> MethodRouter<Arc<App>> {
     match route {
         Route::Overview => get(overview::show),

@@ -6,7 +6,9 @@ use axum::extract::{RawQuery, State};
 use axum::response::Response;
 use maud::{Markup, html};
 
-use crate::console::session::{self, Session};
+use crate::console::extract;
+use crate::console::session::Session;
+use crate::console::ui::response;
 use crate::console::ui::{layout, parts, words};
 use crate::http::App;
 use crate::http::admin::events_csv;
@@ -22,7 +24,7 @@ pub async fn show(
 ) -> Response {
     let query = query.unwrap_or_default();
     let fields = Fields::from_form(&query);
-    let filters = ["device", "product", "outcome"].map(|name| (name, session::text(&fields, name)));
+    let filters = ["device", "product", "outcome"].map(|name| (name, extract::text(&fields, name)));
     let is_filtered = filters.iter().any(|(_, value)| !value.is_empty());
     let page = list(&app.licensing, &fields).await;
     let content = html! {
@@ -33,7 +35,7 @@ pub async fn show(
         section.card {
             (filter_form(&app.licensing.catalog, &filters, is_filtered))
             @match &page {
-                Err(refusal) => { (parts::problem(refusal)) }
+                Err(refusal) => { (parts::error_notice(refusal)) }
                 Ok(page) => {
                     @if !page.items.is_empty() {
                         (table(&page.items, true))
@@ -44,13 +46,13 @@ pub async fn show(
                     } @else {
                         (parts::empty("No events yet", html! { "The first comes when an app makes a check." }))
                     }
-                    (parts::pager("/events", &[&filters[..], &[("limit", session::text(&fields, "limit"))]].concat(),
-                        session::text(&fields, "cursor"), page.next.as_deref()))
+                    (parts::pager("/events", &[&filters[..], &[("limit", extract::text(&fields, "limit"))]].concat(),
+                        extract::text(&fields, "cursor"), page.next.as_deref()))
                 }
             }
         }
     };
-    layout::respond(layout::page(&session, "Events", "", content), page.err())
+    response::with_optional_error(layout::page(&session, "Events", content), page.err())
 }
 
 pub async fn export(
@@ -60,7 +62,7 @@ pub async fn export(
 ) -> Response {
     let query = query.unwrap_or_default();
     let csv = events_csv(app.licensing.clone(), &Fields::from_form(&query)).await;
-    csv.unwrap_or_else(|refusal| layout::failure(&session, refusal, html! {}))
+    csv.unwrap_or_else(|refusal| response::error_page(&session, refusal))
 }
 
 pub fn table(events: &[PastEvent], with_devices: bool) -> Markup {

@@ -6,9 +6,11 @@ use axum::extract::{RawQuery, State};
 use axum::response::Response;
 use maud::{Markup, html};
 
-use crate::console::session::{self, Session};
+use crate::console::extract;
+use crate::console::session::Session;
 use crate::console::ui::layout;
 use crate::console::ui::parts::{self, Tone};
+use crate::console::ui::response;
 use crate::http::App;
 use crate::model::{Effect, Fields, Override, Time};
 
@@ -23,7 +25,7 @@ pub async fn show(
     let content = html! {
         div.heading { h1 { "Overrides" } p { "Your own yes or no, which comes before the store’s." } }
         @match &page {
-            Err(refusal) => { (parts::problem(refusal)) }
+            Err(refusal) => { (parts::error_notice(refusal)) }
             Ok(page) => {
                 section.card {
                     @if page.items.is_empty() {
@@ -31,12 +33,12 @@ pub async fn show(
                     } @else {
                         (table(&page.items))
                     }
-                    (parts::pager("/overrides", &[], session::text(&fields, "cursor"), page.next.as_deref()))
+                    (parts::pager("/overrides", &[], extract::text(&fields, "cursor"), page.next.as_deref()))
                 }
             }
         }
     };
-    layout::respond(layout::page(&session, "Overrides", "", content), page.err())
+    response::with_optional_error(layout::page(&session, "Overrides", content), page.err())
 }
 
 pub fn state(item: &Override, now: Time) -> (Tone, &'static str) {

@@ -7,8 +7,10 @@ use axum::response::Response;
 use maud::{Markup, html};
 
 use super::events;
-use crate::console::session::{self, Session};
+use crate::console::extract;
+use crate::console::session::Session;
 use crate::console::ui::parts::{self, Tone};
+use crate::console::ui::response;
 use crate::console::ui::tables::ledger;
 use crate::console::ui::words::{number, percent};
 use crate::console::ui::{chart, layout};
@@ -26,7 +28,7 @@ pub async fn show(
     // The stores' health is held in memory, and matters most when the database is down as well.
     let records = records(licensing).await;
     let content = html! {
-        (parts::confirmation(session::text(&Fields::from_form(&query), "done")))
+        (parts::confirmation(extract::text(&Fields::from_form(&query), "done")))
         div.heading { h1 { "Overview" } p { "The last 24 hours" } }
         @match &records {
             Ok((overview, refusals)) => {
@@ -35,13 +37,10 @@ pub async fn show(
                 (ledger::flagged(&session, &overview.flagged))
                 (latest_refusals(refusals))
             }
-            Err(refusal) => { (parts::problem(refusal)) (stores(&licensing.catalog)) }
+            Err(refusal) => { (parts::error_notice(refusal)) (stores(&licensing.catalog)) }
         }
     };
-    layout::respond(
-        layout::page(&session, "Overview", "", content),
-        records.err(),
-    )
+    response::with_optional_error(layout::page(&session, "Overview", content), records.err())
 }
 
 async fn records(licensing: &Licensing) -> Result<(Overview, Vec<PastEvent>), ApiError> {

@@ -1,16 +1,12 @@
 //! What surrounds every page.
 
-use axum::http::HeaderValue;
-use axum::http::header::CONTENT_TYPE;
-use axum::response::{IntoResponse, Response};
 use maud::{DOCTYPE, Markup, html};
 
-use super::assets;
-use super::parts;
+use super::{assets, parts};
 use crate::console::route::{self, Route};
 use crate::console::session::Session;
-use crate::licensing::ApiError;
 
+/// A whole HTML document, with nothing in its body but `body`.
 pub fn document(title: &str, body: Markup) -> Markup {
     html! {
         (DOCTYPE)
@@ -21,63 +17,52 @@ pub fn document(title: &str, body: Markup) -> Markup {
                 meta name="color-scheme" content="light dark";
                 title { (title) " · vendorgate" }
                 link rel="stylesheet" href=(*assets::STYLESHEET_URL);
-                link rel="icon" href="/icon.svg";
+                link rel="icon" href=(Route::Icon.path());
             }
             body { (body) }
         }
     }
 }
 
-/// `search` is what the search box holds.
-pub fn page(session: &Session, title: &str, search: &str, content: Markup) -> Markup {
+/// A signed-in page: `content` between the top bar and the footer. A tab whose name is `title` is
+/// marked as the current one.
+pub fn page(session: &Session, title: &str, content: Markup) -> Markup {
+    page_with_search(session, title, "", content)
+}
+
+/// As [`page`], with `search` in the search box.
+pub fn page_with_search(session: &Session, title: &str, search: &str, content: Markup) -> Markup {
     let body = html! {
         a.skip href="#content" { "Skip to the content" }
-        header.top {
-            div {
-                a.brand href="/" { img src="/icon.svg" alt="" width="24" height="24"; "vendorgate" }
-                nav aria-label="Pages" {
-                    @for (name, tab) in route::tabs() {
-                        a href=(tab.path()) aria-current=[(name == title).then_some("page")] { (name) }
-                    }
-                }
-                form role="search" action="/device" {
-                    input type="search" name="device" value=(search) placeholder="Paste a device id" required
-                        aria-label="Device id" autocomplete="off" autocapitalize="none" spellcheck="false";
-                    button { "Find" }
-                }
-                (session.form(Route::SignOut, html! { button.quiet { "Sign out" } }))
-            }
-        }
+        (top_bar(session, title, search))
         main id="content" { (content) }
         footer { "vendorgate " (env!("CARGO_PKG_VERSION")) " · Times are in UTC" }
     };
     document(title, body)
 }
 
-/// A page with the status, headers and log line that the API gives this refusal.
-pub fn refused(page: Markup, refusal: ApiError) -> Response {
-    let mut response = refusal.into_response().map(|_| page.into_string().into());
-    response.headers_mut().insert(
-        CONTENT_TYPE,
-        HeaderValue::from_static("text/html; charset=utf-8"),
-    );
-    response
-}
-
-pub fn respond(page: Markup, refusal: Option<ApiError>) -> Response {
-    match refusal {
-        Some(refusal) => refused(page, refusal),
-        None => page.into_response(),
+fn top_bar(session: &Session, title: &str, search: &str) -> Markup {
+    html! {
+        header.top {
+            div {
+                a.brand href=(Route::Overview.path()) {
+                    img src=(Route::Icon.path()) alt="" width="24" height="24";
+                    "vendorgate"
+                }
+                nav aria-label="Pages" {
+                    @for (name, tab) in route::tabs() {
+                        @let current = (name == title).then_some("page");
+                        a href=(tab.path()) aria-current=[current] { (name) }
+                    }
+                }
+                form role="search" action=(Route::Device.path()) {
+                    input type="search" name="device" value=(search)
+                        placeholder="Paste a device id" required aria-label="Device id"
+                        autocomplete="off" autocapitalize="none" spellcheck="false";
+                    button { "Find" }
+                }
+                (parts::form(session, Route::SignOut, html! { button.quiet { "Sign out" } }))
+            }
+        }
     }
-}
-
-/// For a refusal that has no page of its own to be shown on.
-pub fn failure(session: &Session, refusal: ApiError, remedy: Markup) -> Response {
-    let content = html! {
-        h1 { "That did not work" }
-        (parts::problem(&refusal))
-        (remedy)
-        p { a href="/" { "Back to the overview" } }
-    };
-    refused(page(session, "That did not work", "", content), refusal)
 }

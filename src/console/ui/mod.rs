@@ -4,5 +4,7 @@ pub mod assets;
 pub mod chart;
 pub mod layout;
 pub mod parts;
+pub mod response;
+pub mod sign_in_form;
 pub mod tables;
 pub mod words;

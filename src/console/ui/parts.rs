@@ -3,6 +3,8 @@
 use maud::{Markup, html};
 
 use super::words;
+use crate::console::route::Route;
+use crate::console::session::{CSRF_FIELD, Session};
 use crate::licensing::{ApiError, ErrorCode};
 use crate::model::Time;
 
@@ -24,7 +26,7 @@ pub fn badge(tone: Tone, text: &str) -> Markup {
     html! { span class={ "badge " (tone) } { (text) } }
 }
 
-pub fn problem(refusal: &ApiError) -> Markup {
+pub fn error_notice(refusal: &ApiError) -> Markup {
     let wait = refusal
         .retry_after
         .filter(|_| refusal.code == ErrorCode::RateLimited);
@@ -53,6 +55,16 @@ pub fn table(columns: &[&str], rows: Markup) -> Markup {
         table.list {
             thead { tr { @for column in columns { th scope="col" { (column) } } } }
             tbody { (rows) }
+        }
+    }
+}
+
+/// A form that will be accepted from this session alone.
+pub fn form(session: &Session, action: Route, content: Markup) -> Markup {
+    html! {
+        form method="post" action=(action.path()) {
+            (hidden(CSRF_FIELD, session.csrf_token()))
+            (content)
         }
     }
 }

@@ -7,9 +7,10 @@ use axum::response::{IntoResponse, Redirect, Response};
 use maud::{Markup, html};
 
 use super::View;
+use crate::console::extract::Form;
 use crate::console::route::{self, Route};
-use crate::console::session::Form;
-use crate::console::ui::{layout, parts, words};
+use crate::console::ui::response;
+use crate::console::ui::{parts, words};
 use crate::http::App;
 use crate::licensing::{ApiError, ErrorCode, Licensing};
 use crate::model::{Named, Status};
@@ -130,7 +131,7 @@ async fn conclude(
     };
     let Ok(dossier) = licensing.dossier(search).await else {
         let is_passing = refusal.code == ErrorCode::StorageUnavailable;
-        return layout::failure(
+        return response::error_page_with_remedy(
             &form.session,
             refusal,
             html! { @if is_passing { (retry(action, form)) } },
@@ -142,8 +143,8 @@ async fn conclude(
         device: &dossier.device,
         refused: Some((action, form)),
     };
-    layout::refused(
-        view.page(&licensing.catalog, &dossier, parts::problem(&refusal)),
+    response::with_error(
+        view.page(&licensing.catalog, &dossier, parts::error_notice(&refusal)),
         refusal,
     )
 }
@@ -155,5 +156,5 @@ fn retry(action: Route, form: &Form) -> Markup {
         p { "What you entered is kept on this page." }
         button.primary { "Send it again" }
     };
-    form.session.form(action, content)
+    parts::form(&form.session, action, content)
 }

@@ -12,8 +12,10 @@ use maud::{Markup, html};
 
 use self::summary::{ProductSummary, holdings};
 use super::events;
+use crate::console::extract::{self, Form};
 use crate::console::route::Route;
-use crate::console::session::{self, Form, Session};
+use crate::console::session::Session;
+use crate::console::ui::response;
 use crate::console::ui::tables::ledger;
 use crate::console::ui::{layout, parts};
 use crate::http::App;
@@ -39,7 +41,7 @@ pub async fn show(
 ) -> Response {
     let query = query.unwrap_or_default();
     let fields = Fields::from_form(&query);
-    let search = session::text(&fields, "device");
+    let search = extract::text(&fields, "device");
     match app.licensing.dossier(search).await {
         Ok(dossier) => {
             let view = View {
@@ -48,14 +50,14 @@ pub async fn show(
                 device: &dossier.device,
                 refused: None,
             };
-            let notice = parts::confirmation(session::text(&fields, "done"));
+            let notice = parts::confirmation(extract::text(&fields, "done"));
             view.page(&app.licensing.catalog, &dossier, notice)
                 .into_response()
         }
         Err(refusal) => {
             let content = html! {
                 h1 { "Find a device" }
-                (parts::problem(&refusal))
+                (parts::error_notice(&refusal))
                 @if refusal.code == ErrorCode::InvalidRequest {
                     p {
                         "Search for the whole id that the app sends as " code { "device" } ", such as a UDID, a GUID \
@@ -64,8 +66,8 @@ pub async fn show(
                     }
                 }
             };
-            layout::refused(
-                layout::page(&session, "Find a device", search, content),
+            response::with_error(
+                layout::page_with_search(&session, "Find a device", search, content),
                 refusal,
             )
         }
@@ -102,7 +104,7 @@ impl View<'_> {
             (ledger::of_device(self.session, &dossier.activations, self.search))
             @if is_known { (self.history(dossier)) (self.erasure(dossier)) }
         };
-        layout::page(
+        layout::page_with_search(
             self.session,
             &format!("Device {}", self.device),
             self.search,
@@ -112,7 +114,8 @@ impl View<'_> {
 
     /// A form that leads back to this page.
     pub fn form(&self, action: Route, content: Markup) -> Markup {
-        self.session.form(
+        parts::form(
+            self.session,
             action,
             html! { (parts::hidden("search", self.search)) (content) },
         )

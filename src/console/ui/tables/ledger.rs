@@ -73,7 +73,7 @@ fn dismissal(session: &Session, item: &LedgerItem, search: Option<&str>) -> Mark
         @if let Some(search) = search { (parts::hidden("search", search)) }
         button.small { "Dismiss" }
     };
-    session.form(Route::Dismiss, content)
+    parts::form(session, Route::Dismiss, content)
 }
 
 fn state(item: &LedgerItem) -> (Tone, &'static str) {

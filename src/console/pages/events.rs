@@ -7,16 +7,45 @@ use axum::response::Response;
 use maud::{Markup, html};
 
 use crate::console::extract;
+use crate::console::route::Route;
 use crate::console::session::Session;
-use crate::console::ui::response;
-use crate::console::ui::{layout, parts, words};
+use crate::console::ui::tables::{self, Scope};
+use crate::console::ui::{layout, links, parts, response, words};
 use crate::http::App;
 use crate::http::admin::events_csv;
 use crate::licensing::{ApiError, Catalog, Licensing, Page};
 use crate::model::{Fields, Named, Outcome, PastEvent};
 
-type Filters<'a> = [(&'static str, &'a str); 3];
+/// The fields of the filter form, as they were sent. One that is not set is empty.
+struct Filters<'a> {
+    device: &'a str,
+    product: &'a str,
+    outcome: &'a str,
+}
 
+impl<'a> Filters<'a> {
+    fn read(fields: &'a Fields) -> Self {
+        Self {
+            device: extract::text(fields, "device"),
+            product: extract::text(fields, "product"),
+            outcome: extract::text(fields, "outcome"),
+        }
+    }
+
+    fn any_is_set(&self) -> bool {
+        self.to_query().iter().any(|(_, value)| !value.is_empty())
+    }
+
+    fn to_query(&self) -> Vec<(&'static str, &'a str)> {
+        vec![
+            ("device", self.device),
+            ("product", self.product),
+            ("outcome", self.outcome),
+        ]
+    }
+}
+
+/// `GET /events`: the filter form, and one page of the events that match it.
 pub async fn show(
     State(app): State<Arc<App>>,
     session: Session,
@@ -24,109 +53,119 @@ pub async fn show(
 ) -> Response {
     let query = query.unwrap_or_default();
     let fields = Fields::from_form(&query);
-    let filters = ["device", "product", "outcome"].map(|name| (name, extract::text(&fields, name)));
-    let is_filtered = filters.iter().any(|(_, value)| !value.is_empty());
-    let page = list(&app.licensing, &fields).await;
+    let filters = Filters::read(&fields);
+    let events = load(&app.licensing, &fields).await;
+
     let content = html! {
         div.heading {
             h1 { "Events" }
-            p { "What the stores said and what you changed. A check that the cache or an override answers leaves none." }
+            p {
+                "What the stores said and what you changed. A check that the cache or an override \
+                answers leaves none."
+            }
         }
         section.card {
-            (filter_form(&app.licensing.catalog, &filters, is_filtered))
-            @match &page {
-                Err(refusal) => { (parts::error_notice(refusal)) }
-                Ok(page) => {
-                    @if !page.items.is_empty() {
-                        (table(&page.items, true))
-                    } @else if is_filtered {
-                        (parts::empty("No event matches", html! {
-                            "Widen the filters. Events older than " code { "database.event_retention" } " are gone."
-                        }))
-                    } @else {
-                        (parts::empty("No events yet", html! { "The first comes when an app makes a check." }))
-                    }
-                    (parts::pager("/events", &[&filters[..], &[("limit", extract::text(&fields, "limit"))]].concat(),
-                        extract::text(&fields, "cursor"), page.next.as_deref()))
+            (filter_form(&app.licensing.catalog, &filters))
+            @match &events {
+                Ok(events) => {
+                    (list(&events.items, &filters))
+                    (pager(&fields, &filters, events.next.as_deref()))
                 }
+                Err(error) => { (parts::error_notice(error)) }
             }
         }
     };
-    response::with_optional_error(layout::page(&session, "Events", content), page.err())
+    let page = layout::page(&session, "Events", content);
+    response::with_optional_error(page, events.err())
 }
 
+/// `GET /events.csv`: the events that match the filters, as a download.
 pub async fn export(
     State(app): State<Arc<App>>,
     session: Session,
     RawQuery(query): RawQuery,
 ) -> Response {
     let query = query.unwrap_or_default();
-    let csv = events_csv(app.licensing.clone(), &Fields::from_form(&query)).await;
-    csv.unwrap_or_else(|refusal| response::error_page(&session, refusal))
-}
+    let fields = Fields::from_form(&query);
 
-pub fn table(events: &[PastEvent], with_devices: bool) -> Markup {
-    let mut columns = vec!["Time", "Outcome", "Event", "Product"];
-    columns.extend(with_devices.then_some("Device"));
-    columns.push("Reason or note");
-    let rows = html! {
-        @for event in events {
-            @let (tone, outcome) = words::outcome(event.outcome);
-            tr {
-                td.lead title={ "Request " (event.request_id) } { (parts::moment(event.at)) }
-                td.mark { (parts::badge(tone, outcome)) }
-                td data-label="Event" {
-                    span { (words::kind(event.kind)) @if let Some(status) = &event.status { " " code { (status) } } }
-                }
-                td data-label="Product" { @if let Some(product) = &event.product { (product) } }
-                @if with_devices {
-                    td data-label="Device" { @if let Some(device) = &event.device { (parts::device_link(device)) } }
-                }
-                td data-label="Reason" { @if let Some(reason) = &event.reason { span.said { (reason) } } }
-            }
-        }
-    };
-    parts::table(&columns, rows)
-}
-
-async fn list(licensing: &Licensing, fields: &Fields<'_>) -> Result<Page<PastEvent>, ApiError> {
-    licensing.events(&licensing.event_query(fields)?).await
-}
-
-fn filter_form(catalog: &Catalog, filters: &Filters, is_filtered: bool) -> Markup {
-    let [(_, device), (_, product), (_, outcome)] = *filters;
-    let mut products: Vec<_> = catalog.products().map(|product| &*product.name).collect();
-    // Events outlive their product's settings.
-    if !product.is_empty() && !products.contains(&product) {
-        products.push(product);
+    match events_csv(app.licensing.clone(), &fields).await {
+        Ok(csv) => csv,
+        Err(error) => response::error_page(&session, error),
     }
+}
+
+async fn load(licensing: &Licensing, fields: &Fields<'_>) -> Result<Page<PastEvent>, ApiError> {
+    let query = licensing.event_query(fields)?;
+    licensing.events(&query).await
+}
+
+fn filter_form(catalog: &Catalog, filters: &Filters) -> Markup {
     html! {
-        form.fields.filters action="/events" {
+        form.fields.filters action=(Route::Events.path()) {
             label.wide {
                 "Device"
-                input name="device" value=(device) placeholder="Any" autocapitalize="none" spellcheck="false";
+                input name="device" value=(filters.device) placeholder="Any"
+                    autocapitalize="none" spellcheck="false";
             }
-            label {
-                "Product"
-                select name="product" {
-                    option value="" { "Any" }
-                    @for name in products { option value=(name) selected[name == product] { (name) } }
-                }
-            }
-            label {
-                "Outcome"
-                select name="outcome" {
-                    option value="" { "Any" }
-                    @for each in Outcome::ALL {
-                        option value=(each.name()) selected[each.name() == outcome] { (words::outcome(*each).1) }
-                    }
-                }
-            }
+            label { "Product" (product_select(catalog, filters.product)) }
+            label { "Outcome" (outcome_select(filters.outcome)) }
             div.buttons {
                 button.primary { "Filter" }
-                @if is_filtered { a.button href="/events" { "Clear" } }
-                a.button href=(parts::url("/events.csv", filters)) { "Download CSV" }
+                @if filters.any_is_set() { a.button href=(Route::Events.path()) { "Clear" } }
+                a.button href=(links::url(Route::EventsCsv, &filters.to_query())) { "Download CSV" }
             }
         }
     }
+}
+
+fn product_select(catalog: &Catalog, chosen: &str) -> Markup {
+    let mut names: Vec<_> = catalog.products().map(|product| &*product.name).collect();
+    // Events outlive their product's settings.
+    if !chosen.is_empty() && !names.contains(&chosen) {
+        names.push(chosen);
+    }
+
+    html! {
+        select name="product" {
+            option value="" { "Any" }
+            @for name in names { option value=(name) selected[name == chosen] { (name) } }
+        }
+    }
+}
+
+fn outcome_select(chosen: &str) -> Markup {
+    html! {
+        select name="outcome" {
+            option value="" { "Any" }
+            @for outcome in Outcome::ALL {
+                option value=(outcome.name()) selected[outcome.name() == chosen] {
+                    (words::outcome(*outcome).text)
+                }
+            }
+        }
+    }
+}
+
+fn list(events: &[PastEvent], filters: &Filters) -> Markup {
+    if !events.is_empty() {
+        return tables::events::table(events, Scope::AllDevices);
+    }
+
+    if filters.any_is_set() {
+        let advice = html! {
+            "Widen the filters. Events older than " code { "database.event_retention" } " are gone."
+        };
+        parts::empty_state("No event matches", advice)
+    } else {
+        let advice = html! { "The first comes when an app makes a check." };
+        parts::empty_state("No events yet", advice)
+    }
+}
+
+fn pager(fields: &Fields, filters: &Filters, next: Option<&str>) -> Markup {
+    let mut query = filters.to_query();
+    query.push(("limit", extract::text(fields, "limit")));
+
+    let cursor = extract::optional_text(fields, "cursor");
+    links::pager(Route::Events, &query, cursor, next)
 }

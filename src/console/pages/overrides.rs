@@ -1,4 +1,4 @@
-//! Every grant and block.
+//! The list of every grant and block.
 
 use std::sync::Arc;
 
@@ -7,13 +7,14 @@ use axum::response::Response;
 use maud::{Markup, html};
 
 use crate::console::extract;
+use crate::console::route::Route;
 use crate::console::session::Session;
-use crate::console::ui::layout;
-use crate::console::ui::parts::{self, Tone};
-use crate::console::ui::response;
+use crate::console::ui::{layout, links, parts, response, tables};
 use crate::http::App;
-use crate::model::{Effect, Fields, Override, Time};
+use crate::licensing::Page;
+use crate::model::{Fields, Override};
 
+/// `GET /overrides`: one page of the list.
 pub async fn show(
     State(app): State<Arc<App>>,
     session: Session,
@@ -21,52 +22,34 @@ pub async fn show(
 ) -> Response {
     let query = query.unwrap_or_default();
     let fields = Fields::from_form(&query);
-    let page = app.licensing.overrides(&fields).await;
+    let cursor = extract::optional_text(&fields, "cursor");
+    let overrides = app.licensing.overrides(&fields).await;
+
     let content = html! {
-        div.heading { h1 { "Overrides" } p { "Your own yes or no, which comes before the store’s." } }
-        @match &page {
-            Err(refusal) => { (parts::error_notice(refusal)) }
-            Ok(page) => {
-                section.card {
-                    @if page.items.is_empty() {
-                        (parts::empty("No overrides", html! { "To grant or block a device, find it with the search box above." }))
-                    } @else {
-                        (table(&page.items))
-                    }
-                    (parts::pager("/overrides", &[], extract::text(&fields, "cursor"), page.next.as_deref()))
-                }
-            }
+        div.heading {
+            h1 { "Overrides" }
+            p { "Your own yes or no, which comes before the store’s." }
+        }
+        @match &overrides {
+            Ok(overrides) => { (list(overrides, cursor)) }
+            Err(error) => { (parts::error_notice(error)) }
         }
     };
-    response::with_optional_error(layout::page(&session, "Overrides", content), page.err())
+    let page = layout::page(&session, "Overrides", content);
+    response::with_optional_error(page, overrides.err())
 }
 
-pub fn state(item: &Override, now: Time) -> (Tone, &'static str) {
-    match (item.effect, item.rule().holds_at(now)) {
-        (Effect::Grant, true) => (Tone::Good, "Granted"),
-        (Effect::Block, true) => (Tone::Bad, "Blocked"),
-        (Effect::Grant, false) => (Tone::Plain, "Grant ended"),
-        (Effect::Block, false) => (Tone::Plain, "Block ended"),
+fn list(overrides: &Page<Override>, cursor: Option<&str>) -> Markup {
+    html! {
+        section.card {
+            @if overrides.items.is_empty() {
+                (parts::empty_state("No overrides", html! {
+                    "To grant or block a device, find it with the search box above."
+                }))
+            } @else {
+                (tables::overrides::table(&overrides.items))
+            }
+            (links::pager(Route::Overrides, &[], cursor, overrides.next.as_deref()))
+        }
     }
-}
-
-fn table(items: &[Override]) -> Markup {
-    let now = Time::now();
-    let rows = html! {
-        @for item in items {
-            @let (tone, state) = state(item, now);
-            tr {
-                td.lead { (parts::moment(item.at)) }
-                td.mark { (parts::badge(tone, state)) }
-                td data-label="Product" { (item.product) }
-                td data-label="Device" { (parts::device_link(&item.device)) }
-                td data-label="Until" { @if let Some(until) = item.until { (parts::moment(until)) } @else { "No end" } }
-                td data-label="Note" { @if let Some(note) = &item.note { span.said { (note) } } }
-            }
-        }
-    };
-    parts::table(
-        &["Set", "Effect", "Product", "Device", "Until", "Note"],
-        rows,
-    )
 }

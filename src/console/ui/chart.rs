@@ -1,56 +1,105 @@
 //! Checks by the hour, as stacked bars.
 //!
-//! Widths are percentages and heights are pixels, so it fills any screen and its text keeps its size.
+//! Widths are percentages and heights are pixels, so it fills any screen and its text keeps its
+//! size.
 
 use maud::{Markup, html};
 
+use super::tone::Tone;
 use super::words::number;
 use crate::model::Tally;
 
+/// The y of the scale's top line.
 const TOP: f64 = 20.0;
-const PLOT: f64 = 170.0;
-const BASE: f64 = TOP + PLOT;
+const PLOT_HEIGHT: f64 = 170.0;
+/// The y of the line that the bars stand on.
+const BASELINE: f64 = TOP + PLOT_HEIGHT;
 /// One failure among a million checks must still show.
-const THINNEST: f64 = 2.0;
+const MIN_HEIGHT: f64 = 2.0;
+/// The gap tells a bar's segments apart without their colours.
+const SEGMENT_GAP: f64 = 1.0;
 /// The percentage of the width that is kept for the scale.
 const GUTTER: f64 = 7.0;
+/// The share of an hour's slot that its bar fills, and the share left free on either side.
+const BAR_WIDTH: f64 = 0.72;
+const BAR_MARGIN: f64 = 0.14;
 
+/// The chart of `hours`, oldest first, and below it the same numbers as a table.
 pub fn chart(hours: &[Tally]) -> Markup {
-    let ceiling = ceiling(hours.iter().map(total).max().unwrap_or_default());
-    let slot = (100.0 - GUTTER) / hours.len().max(1) as f64;
-    let across = |slots: f64| format!("{:.2}%", GUTTER + slot * slots);
+    let highest = hours.iter().map(total).max().unwrap_or_default();
+    let ceiling = ceiling(highest);
+    let slot_width = (100.0 - GUTTER) / hours.len().max(1) as f64;
+
     html! {
-        svg.chart width="100%" height=(BASE + 24.0) role="img"
-            aria-label="Yes, no and no verdict for each of the last 24 hours. The table below has the numbers." {
-            @for (share, y) in [(1.0, TOP), (0.5, TOP + PLOT / 2.0), (0.0, BASE)] {
-                line x1="0" x2="100%" y1=(y) y2=(y) {}
-                text x="0" y=(y - 5.0) { (short(ceiling * share)) }
-            }
-            @for (n, tally) in hours.iter().enumerate() {
-                g {
-                    title {
-                        (tally.hour.format("%H:%M")) " UTC: " (number(tally.yes)) " yes, " (number(tally.no))
-                        " no, " (number(tally.no_verdict)) " no verdict"
-                    }
-                    @for (class, y, height) in stack(tally, ceiling) {
-                        rect class=(class) x=(across(n as f64 + 0.14)) width=(format!("{:.2}%", slot * 0.72))
-                            y=(format!("{y:.1}")) height=(format!("{height:.1}")) rx="1.5" {}
-                    }
-                }
-                @if n % 4 == 1 {
-                    text x=(across(n as f64 + 0.5)) y=(BASE + 18.0) text-anchor="middle" { (tally.hour.format("%H:%M")) }
-                }
+        svg.chart width="100%" height=(BASELINE + 24.0) role="img"
+            aria-label="Yes, no and no verdict for each of the last 24 hours. \
+                The table below has the numbers." {
+            (scale(ceiling))
+            @for (slot, tally) in hours.iter().enumerate() {
+                (bar(tally, slot, slot_width, ceiling))
+                @if slot % 4 == 1 { (hour_label(tally, slot, slot_width)) }
             }
         }
+        (table(hours))
+    }
+}
+
+/// All the checks of an hour.
+pub fn total(tally: &Tally) -> i64 {
+    tally.yes + tally.no + tally.no_verdict
+}
+
+fn scale(ceiling: f64) -> Markup {
+    let lines = [(1.0, TOP), (0.5, TOP + PLOT_HEIGHT / 2.0), (0.0, BASELINE)];
+    html! {
+        @for (share, y) in lines {
+            line x1="0" x2="100%" y1=(y) y2=(y) {}
+            text x="0" y=(y - 5.0) { (abbreviate(ceiling * share)) }
+        }
+    }
+}
+
+fn bar(tally: &Tally, slot: usize, slot_width: f64, ceiling: f64) -> Markup {
+    let x = percentage(GUTTER + slot_width * (slot as f64 + BAR_MARGIN));
+    let width = percentage(slot_width * BAR_WIDTH);
+
+    html! {
+        g {
+            title {
+                (tally.hour.format("%H:%M")) " UTC: "
+                (number(tally.yes)) " yes, "
+                (number(tally.no)) " no, "
+                (number(tally.no_verdict)) " no verdict"
+            }
+            @for (class, y, height) in segments(tally, ceiling) {
+                rect class=(class) x=(x) width=(width)
+                    y=(format!("{y:.1}")) height=(format!("{height:.1}")) rx="1.5" {}
+            }
+        }
+    }
+}
+
+fn hour_label(tally: &Tally, slot: usize, slot_width: f64) -> Markup {
+    let x = percentage(GUTTER + slot_width * (slot as f64 + 0.5));
+    html! {
+        text x=(x) y=(BASELINE + 18.0) text-anchor="middle" { (tally.hour.format("%H:%M")) }
+    }
+}
+
+fn table(hours: &[Tally]) -> Markup {
+    let columns = ["Hour", "Yes", "No", "No verdict"];
+    html! {
         details {
             summary { "Show as a table" }
             table.figures {
-                thead { tr { @for name in ["Hour", "Yes", "No", "No verdict"] { th scope="col" { (name) } } } }
+                thead { tr { @for column in columns { th scope="col" { (column) } } } }
                 tbody {
                     @for tally in hours.iter().rev() {
                         tr {
                             th scope="row" { (tally.hour.format("%H:%M")) }
-                            @for count in [tally.yes, tally.no, tally.no_verdict] { td { (number(count)) } }
+                            td { (number(tally.yes)) }
+                            td { (number(tally.no)) }
+                            td { (number(tally.no_verdict)) }
                         }
                     }
                 }
@@ -59,43 +108,49 @@ pub fn chart(hours: &[Tally]) -> Markup {
     }
 }
 
-pub fn total(tally: &Tally) -> i64 {
-    tally.yes + tally.no + tally.no_verdict
-}
-
-/// Each segment's class, top and height.
-fn stack(tally: &Tally, ceiling: f64) -> impl Iterator<Item = (&'static str, f64, f64)> {
+/// The class, top and height of each segment of a bar, from the bottom up.
+fn segments(tally: &Tally, ceiling: f64) -> Vec<(&'static str, f64, f64)> {
     let counts = [
-        ("good", tally.yes),
-        ("bad", tally.no),
-        ("unsure", tally.no_verdict),
+        (Tone::Good, tally.yes),
+        (Tone::Bad, tally.no),
+        (Tone::Unsure, tally.no_verdict),
     ];
-    counts
-        .into_iter()
-        .filter(|(_, count)| *count > 0)
-        .scan(BASE + 1.0, move |y, (class, count)| {
-            let height = (PLOT * count as f64 / ceiling).max(THINNEST);
-            // The gap tells the segments apart without their colours.
-            *y -= height + 1.0;
-            Some((class, *y, height))
-        })
+
+    let mut segments = Vec::new();
+    let mut top = BASELINE + SEGMENT_GAP;
+    for (tone, count) in counts {
+        if count > 0 {
+            let height = (PLOT_HEIGHT * count as f64 / ceiling).max(MIN_HEIGHT);
+            top -= height + SEGMENT_GAP;
+            segments.push((tone.class(), top, height));
+        }
+    }
+    segments
 }
 
 /// The least round number that holds `highest` and has a whole half.
 fn ceiling(highest: i64) -> f64 {
-    let mut round =
-        (0..19).flat_map(|power| [2.0, 4.0, 6.0, 8.0, 10.0].map(|step| step * 10f64.powi(power)));
-    round
-        .find(|round| highest as f64 <= *round)
-        .unwrap_or(f64::MAX)
+    for power in 0..19 {
+        for step in [2.0, 4.0, 6.0, 8.0, 10.0] {
+            let round = step * 10f64.powi(power);
+            if highest as f64 <= round {
+                return round;
+            }
+        }
+    }
+    f64::MAX
 }
 
-fn short(count: f64) -> String {
+fn abbreviate(count: f64) -> String {
     match count {
         1e6.. => format!("{}M", count / 1e6),
         1e3.. => format!("{}k", count / 1e3),
         _ => count.to_string(),
     }
+}
+
+fn percentage(value: f64) -> String {
+    format!("{value:.2}%")
 }
 
 #[cfg(test)]
@@ -104,7 +159,7 @@ mod tests {
 
     #[test]
     fn the_scale_is_round() {
-        let scales = [0, 3, 10, 11, 950, 3_200_000].map(|highest| short(ceiling(highest)));
+        let scales = [0, 3, 10, 11, 950, 3_200_000].map(|highest| abbreviate(ceiling(highest)));
         assert_eq!(scales, ["2", "4", "10", "20", "1k", "4M"]);
     }
 
@@ -115,12 +170,12 @@ mod tests {
             no_verdict: 1,
             ..Tally::default()
         };
-        let segments: Vec<_> = stack(&tally, 1e6).collect();
+        let segments = segments(&tally, 1e6);
         assert_eq!(
             segments,
             [
-                ("good", TOP, PLOT),
-                ("unsure", TOP - 1.0 - THINNEST, THINNEST)
+                ("good", TOP, PLOT_HEIGHT),
+                ("unsure", TOP - 1.0 - MIN_HEIGHT, MIN_HEIGHT)
             ]
         );
     }

@@ -2,20 +2,20 @@
 
 use std::time::Duration;
 
-use super::parts::Tone;
-use crate::model::{EventKind, Outcome, Status};
+use super::tone::{Label, Tone};
+use crate::model::{Effect, EventKind, Operation, Outcome, Override, Status, Time};
 
-pub fn outcome(outcome: Outcome) -> (Tone, &'static str) {
+pub fn outcome(outcome: Outcome) -> Label {
     match outcome {
-        Outcome::Yes => (Tone::Good, "Yes"),
-        Outcome::No => (Tone::Bad, "No"),
-        Outcome::Grace => (Tone::Unsure, "Grace"),
-        Outcome::NoVerdict => (Tone::Unsure, "No verdict"),
-        Outcome::Admin => (Tone::Plain, "Operator"),
+        Outcome::Yes => Label::new(Tone::Good, "Yes"),
+        Outcome::No => Label::new(Tone::Bad, "No"),
+        Outcome::Grace => Label::new(Tone::Unsure, "Grace"),
+        Outcome::NoVerdict => Label::new(Tone::Unsure, "No verdict"),
+        Outcome::Admin => Label::new(Tone::Plain, "Operator"),
     }
 }
 
-pub fn kind(kind: EventKind) -> &'static str {
+pub fn event_kind(kind: EventKind) -> &'static str {
     match kind {
         EventKind::Check => "Check",
         EventKind::Activate => "Activation",
@@ -29,7 +29,25 @@ pub fn kind(kind: EventKind) -> &'static str {
     }
 }
 
-/// What to tell the customer.
+pub fn operation(operation: Operation) -> &'static str {
+    match operation {
+        Operation::Activation => "Activation",
+        Operation::Deactivation => "Deactivation",
+    }
+}
+
+/// An override's effect, and whether it has ended by `now`.
+pub fn override_state(item: &Override, now: Time) -> Label {
+    let holds = item.rule().holds_at(now);
+    match item.effect {
+        Effect::Grant if holds => Label::new(Tone::Good, "Granted"),
+        Effect::Grant => Label::new(Tone::Plain, "Grant ended"),
+        Effect::Block if holds => Label::new(Tone::Bad, "Blocked"),
+        Effect::Block => Label::new(Tone::Plain, "Block ended"),
+    }
+}
+
+/// What a status means, as the operator would tell the customer.
 pub fn meaning(status: Status) -> &'static str {
     match status {
         Status::Active => "the licence is good",
@@ -48,28 +66,19 @@ pub fn meaning(status: Status) -> &'static str {
     }
 }
 
-pub fn confirmation(done: &str) -> Option<&'static str> {
-    Some(match done {
-        "grant" => "Granted. The device’s next check is a yes.",
-        "block" => "Blocked. The device’s next check is a no.",
-        "remove" => "The override is removed. The store decides again.",
-        "refresh" => {
-            "Refreshed. The device’s next check goes to the store, unless an override decides it."
-        }
-        "deactivate" => "Deactivated. The licence can now be activated on another device.",
-        "erase" => "The device is erased from every table and cache.",
-        "dismiss" => "The flag is dismissed.",
-        _ => return None,
-    })
-}
-
-/// A refusal's detail, with a capital and a full stop.
+/// An error's detail, with a capital and a full stop.
 pub fn sentence(detail: &str) -> String {
     let mut letters = detail.chars();
-    let first = letters.next().into_iter().flat_map(char::to_uppercase);
-    first.chain(letters).chain(['.']).collect()
+    let mut sentence = String::new();
+    if let Some(first) = letters.next() {
+        sentence.extend(first.to_uppercase());
+    }
+    sentence.extend(letters);
+    sentence.push('.');
+    sentence
 }
 
+/// An age in the largest unit that suits it. Hours are used for up to two days.
 pub fn ago(age: Duration) -> String {
     match age.as_secs() {
         0..60 => "just now".to_owned(),
@@ -79,6 +88,7 @@ pub fn ago(age: Duration) -> String {
     }
 }
 
+/// A count with commas between the thousands.
 pub fn number(count: i64) -> String {
     match count {
         ..1000 => count.to_string(),
@@ -86,7 +96,7 @@ pub fn number(count: i64) -> String {
     }
 }
 
-/// A dash when there is nothing to take a share of.
+/// `part` as a percentage of `whole`; a dash when there is nothing to take a share of.
 pub fn percent(part: i64, whole: i64) -> String {
     if whole > 0 {
         format!("{:.1}%", 100.0 * part as f64 / whole as f64)

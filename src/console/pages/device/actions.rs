@@ -10,7 +10,7 @@ use super::View;
 use crate::console::extract::Form;
 use crate::console::route::{self, Route};
 use crate::console::ui::response;
-use crate::console::ui::{parts, words};
+use crate::console::ui::{links, parts, words};
 use crate::http::App;
 use crate::licensing::{ApiError, ErrorCode, Licensing};
 use crate::model::{Named, Status};
@@ -123,8 +123,12 @@ async fn conclude(
     let search = form.text("search");
     let refusal = match result {
         Ok(done) => {
-            let page = if search.is_empty() { "/" } else { "/device" };
-            return Redirect::to(&parts::url(page, &[("device", search), ("done", done)]))
+            let page = if search.is_empty() {
+                Route::Overview
+            } else {
+                Route::Device
+            };
+            return Redirect::to(&links::url(page, &[("device", search), ("done", done)]))
                 .into_response();
         }
         Err(refusal) => refusal,

@@ -4,7 +4,6 @@ use maud::{Markup, html};
 
 use super::View;
 use super::summary::ProductSummary;
-use crate::console::pages::overrides;
 use crate::console::route::Route;
 use crate::console::ui::{parts, words};
 use crate::licensing::AnswerSummary;
@@ -12,7 +11,7 @@ use crate::model::{Named, Outcome, Override, PastEvent, Status, Time};
 
 pub fn card(view: &View, holding: &ProductSummary) -> Markup {
     let now = Time::now();
-    let (tone, headline) = holding.headline(now);
+    let headline = holding.headline(now);
     let target = html! {
         (parts::hidden("product", &holding.product))
         (parts::hidden("device", &holding.device))
@@ -20,7 +19,7 @@ pub fn card(view: &View, holding: &ProductSummary) -> Markup {
     html! {
         section.card.product data-product=(holding.product) {
             header {
-                h2 { (holding.product) " " (parts::badge(tone, headline)) }
+                h2 { (holding.product) " " (parts::badge(headline)) }
                 @if holding.device != view.device { p { "as " span.id { (holding.device) } } }
             }
             @for item in &holding.ledger {
@@ -54,8 +53,8 @@ fn override_fact(view: &View, item: &Override, target: &Markup, now: Time) -> Ma
         dt { "Override" }
         dd.split {
             div {
-                (overrides::state(item, now).1) ". Set " (parts::ago(item.at))
-                @if let Some(until) = item.until { ", until " (parts::moment(until)) "." } @else { ", with no end." }
+                (words::override_state(item, now).text) ". Set " (parts::ago(item.at))
+                @if let Some(until) = item.until { ", until " (parts::timestamp(until)) "." } @else { ", with no end." }
                 @if let Some(note) = &item.note { blockquote.said { (note) } }
             }
             (view.form(Route::RemoveOverride, html! { (target) button.small { "Remove override" } }))
@@ -76,7 +75,7 @@ fn answer_fact(answer: &AnswerSummary, has_licence_numbers: bool, now: Time) -> 
             code { (answer.status.name()) } " The store said " (parts::ago(answer.checked_at))
             " that " (words::meaning(answer.status)) "."
             @if answer.licensed {
-                " That holds until " (parts::moment(answer.valid_until)) "."
+                " That holds until " (parts::timestamp(answer.valid_until)) "."
             } @else if answer.status.is_yes() {
                 @if now < answer.valid_until { " A deactivation has ended that." } @else { " That has run out." }
             }
@@ -89,7 +88,7 @@ fn call_fact(event: &PastEvent) -> Markup {
     html! {
         dt { "Last call" }
         dd {
-            (words::kind(event.kind)) ", " (parts::ago(event.at)) ": "
+            (words::event_kind(event.kind)) ", " (parts::ago(event.at)) ": "
             @match (event.outcome, status.and_then(Status::from_name)) {
                 (Outcome::Grace, _) => { "the store gave no verdict, so its earlier yes was served." }
                 (_, Some(status)) => { code { (status.name()) } }

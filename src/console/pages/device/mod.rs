@@ -11,13 +11,12 @@ use axum::response::{IntoResponse, Response};
 use maud::{Markup, html};
 
 use self::summary::{ProductSummary, holdings};
-use super::events;
 use crate::console::extract::{self, Form};
 use crate::console::route::Route;
 use crate::console::session::Session;
 use crate::console::ui::response;
-use crate::console::ui::tables::ledger;
-use crate::console::ui::{layout, parts};
+use crate::console::ui::tables::{self, Scope};
+use crate::console::ui::{confirmation, layout, links, parts};
 use crate::http::App;
 use crate::licensing::{Catalog, DeviceReport, ErrorCode};
 use crate::model::Fields;
@@ -50,7 +49,7 @@ pub async fn show(
                 device: &dossier.device,
                 refused: None,
             };
-            let notice = parts::confirmation(extract::text(&fields, "done"));
+            let notice = confirmation::notice(extract::text(&fields, "done"));
             view.page(&app.licensing.catalog, &dossier, notice)
                 .into_response()
         }
@@ -92,7 +91,7 @@ impl View<'_> {
             }
             @if !is_known {
                 div.card {
-                    (parts::empty("Nothing is known of this device", html! {
+                    (parts::empty_state("Nothing is known of this device", html! {
                         "Its app has not asked lately, or sends another id (for some stores, case counts): see the "
                         a href="/events?outcome=no" { "latest refusals" } "."
                         @if !unseen.is_empty() { " You can still grant or block it ahead of its first check." }
@@ -101,7 +100,12 @@ impl View<'_> {
             }
             @for holding in &seen { (card::card(self, holding)) }
             (self.other_products(&unseen, seen.is_empty()))
-            (ledger::of_device(self.session, &dossier.activations, self.search))
+            @if !dossier.activations.is_empty() {
+                section.card id="activations" {
+                    header { h2 { "Activations" } }
+                    (tables::ledger::table(self.session, &dossier.activations, Scope::OneDevice { search: self.search }))
+                }
+            }
             @if is_known { (self.history(dossier)) (self.erasure(dossier)) }
         };
         layout::page_with_search(
@@ -156,14 +160,14 @@ impl View<'_> {
             section.card id="history" {
                 header {
                     h2 { "History" }
-                    a href=(parts::url("/events", &[("device", self.search)])) { "All its events" }
+                    a href=(links::url(Route::Events, &[("device", self.search)])) { "All its events" }
                 }
                 @if latest.is_empty() {
-                    (parts::empty("No recent events", html! {
+                    (parts::empty_state("No recent events", html! {
                         "Those older than " code { "database.event_retention" } " are gone."
                     }))
                 } @else {
-                    (events::table(latest, false))
+                    (tables::events::table(latest, Scope::OneDevice { search: self.search }))
                 }
             }
         }

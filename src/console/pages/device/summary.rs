@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::console::pages::overrides;
-use crate::console::ui::parts::Tone;
+use crate::console::ui::tone::{Label, Tone};
+use crate::console::ui::words;
 use crate::licensing::{AnswerSummary, Catalog, DeviceReport, LedgerItem};
 use crate::model::{EntryState, Operation, Outcome, Override, PastEvent, Time};
 
@@ -125,12 +125,12 @@ impl<'a> ProductSummary<'a> {
     }
 
     /// The standing in a word, by the order in which a check decides.
-    pub fn headline(&self, now: Time) -> (Tone, &'static str) {
+    pub fn headline(&self, now: Time) -> Label {
         if let Some(item) = self.item.filter(|item| item.rule().holds_at(now)) {
-            return overrides::state(item, now);
+            return words::override_state(item, now);
         }
         if self.answers.iter().any(|answer| answer.licensed) {
-            return (Tone::Good, "Licensed");
+            return Label::new(Tone::Good, "Licensed");
         }
         let answer = self.answers.first();
         let change = self
@@ -145,14 +145,14 @@ impl<'a> ProductSummary<'a> {
             .map(|event| event.outcome)
             .find(|outcome| *outcome != Outcome::Admin);
         match (change.map(|change| change.operation), answer, outcome) {
-            (Some(Operation::Activation), ..) => (Tone::Good, "Activated"),
-            (Some(Operation::Deactivation), ..) => (Tone::Plain, "Deactivated"),
-            (_, _, Some(Outcome::NoVerdict)) => (Tone::Unsure, "No verdict"),
-            (_, Some(answer), _) if !answer.status.is_yes() => (Tone::Bad, "Refused"),
+            (Some(Operation::Activation), ..) => Label::new(Tone::Good, "Activated"),
+            (Some(Operation::Deactivation), ..) => Label::new(Tone::Plain, "Deactivated"),
+            (_, _, Some(Outcome::NoVerdict)) => Label::new(Tone::Unsure, "No verdict"),
+            (_, Some(answer), _) if !answer.status.is_yes() => Label::new(Tone::Bad, "Refused"),
             // A no is pruned long before its event is.
-            (_, None, Some(Outcome::No)) => (Tone::Bad, "Refused"),
-            (_, Some(_), _) | (_, _, Some(_)) => (Tone::Plain, "Not checked lately"),
-            (None, None, None) => (Tone::Plain, "No checks on record"),
+            (_, None, Some(Outcome::No)) => Label::new(Tone::Bad, "Refused"),
+            (_, Some(_), _) | (_, _, Some(_)) => Label::new(Tone::Plain, "Not checked lately"),
+            (None, None, None) => Label::new(Tone::Plain, "No checks on record"),
         }
     }
 }

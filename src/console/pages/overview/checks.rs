@@ -1,0 +1,67 @@
+//! The overview's counts of checks.
+
+use maud::{Markup, html};
+
+use crate::console::ui::tone::Tone;
+use crate::console::ui::words::{number, percent};
+use crate::console::ui::{chart, parts};
+use crate::model::Tally;
+
+/// The totals of `hours`: a tile for each outcome, and one for the cache.
+pub fn tiles(hours: &[Tally]) -> Markup {
+    let total: i64 = hours.iter().map(chart::total).sum();
+    let yes: i64 = hours.iter().map(|tally| tally.yes).sum();
+    let no: i64 = hours.iter().map(|tally| tally.no).sum();
+    let no_verdict: i64 = hours.iter().map(|tally| tally.no_verdict).sum();
+    let cached: i64 = hours.iter().map(|tally| tally.cached).sum();
+
+    html! {
+        dl.tiles {
+            (outcome_tile(Tone::Good, "Yes", yes, total))
+            (outcome_tile(Tone::Bad, "No", no, total))
+            (outcome_tile(Tone::Unsure, "No verdict", no_verdict, total))
+            (cache_tile(cached, total))
+        }
+    }
+}
+
+/// The card that shows `hours` one by one.
+pub fn chart_card(hours: &[Tally]) -> Markup {
+    html! {
+        section.card {
+            header { h2 { "Checks per hour" } p { "All replicas" } }
+            @if hours.iter().any(|tally| chart::total(tally) > 0) {
+                (chart::chart(hours))
+            } @else {
+                (parts::empty_state("No checks in the last 24 hours", html! {
+                    "They show here as soon as an app calls " code { "/v1/check" }
+                    " on the device API."
+                }))
+            }
+        }
+    }
+}
+
+fn outcome_tile(tone: Tone, name: &str, count: i64, total: i64) -> Markup {
+    html! {
+        div.card {
+            dt { span class={ "key " (tone.class()) } {} (name) }
+            dd {
+                strong { (number(count)) }
+                @if total > 0 { small { (percent(count, total)) " of checks" } }
+            }
+        }
+    }
+}
+
+fn cache_tile(cached: i64, total: i64) -> Markup {
+    html! {
+        div.card {
+            dt { "Cache hit rate" }
+            dd {
+                strong { (percent(cached, total)) }
+                @if total > 0 { small { (number(cached)) " of " (number(total)) } }
+            }
+        }
+    }
+}

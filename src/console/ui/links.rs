@@ -1,0 +1,50 @@
+//! URLs of the console's own pages, and links to them.
+
+use maud::{Markup, html};
+
+use crate::console::route::Route;
+
+/// A route's URL with a query. Empty values are left out.
+pub fn url(route: Route, query: &[(&str, &str)]) -> String {
+    let path = route.path();
+    let given = query.iter().filter(|(_, value)| !value.is_empty());
+    let query = form_urlencoded::Serializer::new(String::new())
+        .extend_pairs(given)
+        .finish();
+
+    if query.is_empty() {
+        path.to_owned()
+    } else {
+        format!("{path}?{query}")
+    }
+}
+
+/// A device's id, as a link to its page.
+pub fn device(device: &str) -> Markup {
+    html! { a.id href=(url(Route::Device, &[("device", device)])) { (device) } }
+}
+
+/// A link to the events in which a store said no.
+pub fn refusals(text: &str) -> Markup {
+    html! { a href=(url(Route::Events, &[("outcome", "no")])) { (text) } }
+}
+
+/// The "Newest" and "Older" links of a list that `filters` narrow, and that is shown from `cursor`.
+pub fn pager(
+    route: Route,
+    filters: &[(&str, &str)],
+    cursor: Option<&str>,
+    next: Option<&str>,
+) -> Markup {
+    html! {
+        @if cursor.is_some() || next.is_some() {
+            nav.pager aria-label="More of the list" {
+                @if cursor.is_some() { a.button href=(url(route, filters)) { "Newest" } }
+                @if let Some(next) = next {
+                    @let query = [filters, &[("cursor", next)]].concat();
+                    a.button rel="next" href=(url(route, &query)) { "Older" }
+                }
+            }
+        }
+    }
+}

@@ -1,72 +1,88 @@
-//! One product's card on a device's page: its standing, and the forms that change it.
+//! One product's card on a device's page: its state, and the forms that change it.
 
 use maud::{Markup, html};
 
-use super::View;
 use super::summary::ProductSummary;
+use super::view::View;
+use crate::console::extract::Form;
 use crate::console::route::Route;
 use crate::console::ui::{parts, words};
-use crate::licensing::AnswerSummary;
+use crate::licensing::{AnswerSummary, LedgerItem};
 use crate::model::{Named, Outcome, Override, PastEvent, Status, Time};
 
-pub fn card(view: &View, holding: &ProductSummary) -> Markup {
+/// The card for one product under one id.
+pub fn product_card(view: &View, summary: &ProductSummary) -> Markup {
     let now = Time::now();
-    let headline = holding.headline(now);
-    let target = html! {
-        (parts::hidden("product", &holding.product))
-        (parts::hidden("device", &holding.device))
-    };
     html! {
-        section.card.product data-product=(holding.product) {
+        section.card.product data-product=(summary.product) {
             header {
-                h2 { (holding.product) " " (parts::badge(headline)) }
-                @if holding.device != view.device { p { "as " span.id { (holding.device) } } }
+                h2 { (summary.product) " " (parts::badge(summary.headline(now))) }
+                @if summary.device != view.device { p { "as " span.id { (summary.device) } } }
             }
-            @for item in &holding.ledger {
-                @if let Some(code) = &item.activation_code {
-                    div.notice.good {
-                        "New activation code" @if let Some(number) = &item.license_number { " for licence " (number) }
-                        code.secret { (code.expose()) }
-                        "It is the licence itself, so give it to the customer alone. It shows here until it is used."
-                    }
-                }
-            }
-            @if holding.is_seen() {
-                dl.facts {
-                    @if let Some(item) = holding.item { (override_fact(view, item, &target, now)) }
-                    @for answer in &holding.answers { (answer_fact(answer, holding.can_deactivate, now)) }
-                    @if let Some(event) = holding.last_call() { (call_fact(event)) }
-                }
-            }
-            @if holding.is_configured {
-                (override_form(view, holding, &target))
+            @for item in &summary.ledger { (unused_code_notice(item)) }
+            @if summary.is_seen() { (facts(view, summary, now)) }
+            @if summary.is_configured {
+                (override_form(view, summary))
             } @else {
                 p.hint { "This product is no longer in the settings." }
             }
-            @if holding.can_deactivate { (deactivation_form(view, holding, &target)) }
+            @if summary.can_deactivate { (deactivation_form(view, summary)) }
         }
     }
 }
 
-fn override_fact(view: &View, item: &Override, target: &Markup, now: Time) -> Markup {
+/// The code that a deactivation returned; nothing for any other item, or once the code is used.
+fn unused_code_notice(item: &LedgerItem) -> Markup {
+    html! {
+        @if let Some(code) = &item.activation_code {
+            div.notice.good {
+                "New activation code"
+                @if let Some(number) = &item.license_number { " for licence " (number) }
+                code.secret { (code.expose()) }
+                "It is the licence itself, so give it to the customer alone. It shows here until \
+                it is used."
+            }
+        }
+    }
+}
+
+fn facts(view: &View, summary: &ProductSummary, now: Time) -> Markup {
+    html! {
+        dl.facts {
+            @if let Some(item) = summary.device_override {
+                (override_fact(view, summary, item, now))
+            }
+            @for answer in &summary.answers { (answer_fact(summary, answer, now)) }
+            @if let Some(event) = summary.last_call() { (last_call_fact(event)) }
+        }
+    }
+}
+
+fn override_fact(view: &View, summary: &ProductSummary, item: &Override, now: Time) -> Markup {
+    let remove = html! { (target_fields(summary)) button.small { "Remove override" } };
     html! {
         dt { "Override" }
         dd.split {
             div {
                 (words::override_state(item, now).text) ". Set " (parts::ago(item.at))
-                @if let Some(until) = item.until { ", until " (parts::timestamp(until)) "." } @else { ", with no end." }
+                @if let Some(until) = item.until {
+                    ", until " (parts::timestamp(until)) "."
+                } @else {
+                    ", with no end."
+                }
                 @if let Some(note) = &item.note { blockquote.said { (note) } }
             }
-            (view.form(Route::RemoveOverride, html! { (target) button.small { "Remove override" } }))
+            (view.form(Route::RemoveOverride, remove))
         }
     }
 }
 
-fn answer_fact(answer: &AnswerSummary, has_licence_numbers: bool, now: Time) -> Markup {
+fn answer_fact(summary: &ProductSummary, answer: &AnswerSummary, now: Time) -> Markup {
+    let has_license_numbers = summary.can_deactivate;
     html! {
         dt {
             @match &answer.qualifier {
-                Some(number) if has_licence_numbers => { "Licence " (number) }
+                Some(number) if has_license_numbers => { "Licence " (number) }
                 Some(version) => { "Version " (version) }
                 None => { "Store" }
             }
@@ -77,79 +93,116 @@ fn answer_fact(answer: &AnswerSummary, has_licence_numbers: bool, now: Time) -> 
             @if answer.licensed {
                 " That holds until " (parts::timestamp(answer.valid_until)) "."
             } @else if answer.status.is_yes() {
-                @if now < answer.valid_until { " A deactivation has ended that." } @else { " That has run out." }
+                @if now < answer.valid_until {
+                    " A deactivation has ended that."
+                } @else {
+                    " That has run out."
+                }
             }
         }
     }
 }
 
-fn call_fact(event: &PastEvent) -> Markup {
-    let status = event.status.as_deref();
+fn last_call_fact(event: &PastEvent) -> Markup {
+    let status_or_error = event.status.as_deref().unwrap_or_default();
+    let is_verdict = Status::from_name(status_or_error).is_some();
+
     html! {
         dt { "Last call" }
         dd {
             (words::event_kind(event.kind)) ", " (parts::ago(event.at)) ": "
-            @match (event.outcome, status.and_then(Status::from_name)) {
-                (Outcome::Grace, _) => { "the store gave no verdict, so its earlier yes was served." }
-                (_, Some(status)) => { code { (status.name()) } }
-                (_, None) => { code { (status.unwrap_or_default()) } " The store gave no verdict, which is not a no." }
+            @if event.outcome == Outcome::Grace {
+                "the store gave no verdict, so its earlier yes was served."
+            } @else {
+                code { (status_or_error) }
+                @if !is_verdict { " The store gave no verdict, which is not a no." }
             }
             @if let Some(reason) = &event.reason { blockquote.said { (reason) } }
         }
     }
 }
 
-fn override_form(view: &View, holding: &ProductSummary, target: &Markup) -> Markup {
-    const ACTION: Route = Route::SetOverride;
-    let draft = view.draft(ACTION, Some(holding));
-    let typed = |name| draft.map(|form| form.text(name));
+fn override_form(view: &View, summary: &ProductSummary) -> Markup {
+    let draft = card_draft(view, summary, Route::SetOverride);
+    let note = draft.map(|form| form.text("note"));
+    let until = draft.map(|form| form.text("until"));
+    let today = Time::now().format("%Y-%m-%d");
+
     let content = html! {
-        (target)
+        (target_fields(summary))
         // Enter in a field presses a form's first button, which would grant when a block was meant.
         input type="submit" disabled hidden;
         div.fields {
             label.wide {
                 span { "Note " small { "optional" } }
-                input name="note" value=[typed("note")] maxlength="2000" autocomplete="off"
+                input name="note" value=[note] maxlength="2000" autocomplete="off"
                     placeholder="Why, or the ticket’s number";
             }
             label {
                 span { "Last day " small { "optional" } }
-                input type="date" name="until" value=[typed("until")] min=(Time::now().format("%Y-%m-%d"));
+                input type="date" name="until" value=[until] min=(today);
             }
             div.buttons {
-                button.primary name="effect" value="grant" aria-label={ "Grant " (holding.product) } { "Grant" }
-                button.danger name="effect" value="block" aria-label={ "Block " (holding.product) } { "Block" }
+                button.primary name="effect" value="grant"
+                    aria-label={ "Grant " (summary.product) } { "Grant" }
+                button.danger name="effect" value="block"
+                    aria-label={ "Block " (summary.product) } { "Block" }
             }
         }
     };
-    view.form(ACTION, content)
+    view.form(Route::SetOverride, content)
 }
 
-fn deactivation_form(view: &View, holding: &ProductSummary, target: &Markup) -> Markup {
-    const ACTION: Route = Route::Deactivate;
-    let draft = view.draft(ACTION, Some(holding));
-    let typed = |name| draft.map(|form| form.text(name));
+fn deactivation_form(view: &View, summary: &ProductSummary) -> Markup {
+    let draft = card_draft(view, summary, Route::Deactivate);
+    let email = draft.map(|form| form.text("email"));
+    let license_number = match draft {
+        Some(form) => Some(form.text("license_number")),
+        None => summary.license_number(),
+    };
+
     let content = html! {
-        (target)
+        (target_fields(summary))
         p.hint {
-            "The store frees the licence and returns a new activation code, for the customer’s next device. \
-            This device stops being licensed, and that cannot be undone here."
+            "The store frees the licence and returns a new activation code, for the customer’s \
+            next device. This device stops being licensed, and that cannot be undone here."
         }
         div.fields {
             label {
                 "Licence number"
-                input name="license_number" value=[typed("license_number").or(holding.licence())] required
+                input name="license_number" value=[license_number] required
                     inputmode="numeric" autocomplete="off";
             }
             label.wide {
                 span { "Customer’s e-mail " small { "optional, sent to the store" } }
-                input type="email" name="email" value=[typed("email")] autocomplete="off";
+                input type="email" name="email" value=[email] autocomplete="off";
             }
             div.buttons { button.danger { "Deactivate" } }
         }
     };
+
     html! {
-        details open[draft.is_some()] { summary { "Deactivate a licence" } (view.form(ACTION, content)) }
+        details open[draft.is_some()] {
+            summary { "Deactivate a licence" }
+            (view.form(Route::Deactivate, content))
+        }
+    }
+}
+
+/// The hidden fields that say which card a form is on.
+fn target_fields(summary: &ProductSummary) -> Markup {
+    html! {
+        (parts::hidden("product", &summary.product))
+        (parts::hidden("device", &summary.device))
+    }
+}
+
+/// What was typed into this card's form for `action`, if that is the form that was rejected.
+fn card_draft<'a>(view: &'a View, summary: &ProductSummary, action: Route) -> Option<&'a Form> {
+    let form = view.draft_of(action)?;
+    if form.text("product") == summary.product && form.text("device") == summary.device {
+        Some(form)
+    } else {
+        None
     }
 }

@@ -1,5 +1,6 @@
-//! A dossier sorted by product, and what each part comes to.
+//! A device's report sorted by product, and what each part comes to.
 
+use std::cmp::{Ordering, Reverse};
 use std::collections::BTreeSet;
 
 use crate::console::ui::tone::{Label, Tone};
@@ -7,104 +8,139 @@ use crate::console::ui::words;
 use crate::licensing::{AnswerSummary, Catalog, DeviceReport, LedgerItem};
 use crate::model::{EntryState, Operation, Outcome, Override, PastEvent, Time};
 
-/// One product under one id. Stores spell ids differently, so one search can find several ids.
+/// The records of one product under one id. Stores spell ids differently, so one search can find
+/// several ids.
 pub struct ProductSummary<'a> {
     pub product: String,
     pub device: String,
+    /// Whether the product is still in the settings.
     pub is_configured: bool,
     pub can_deactivate: bool,
-    pub item: Option<&'a Override>,
+    pub device_override: Option<&'a Override>,
     /// Newest first, as are `ledger` and `events`.
     pub answers: Vec<&'a AnswerSummary>,
     pub ledger: Vec<&'a LedgerItem>,
     events: Vec<&'a PastEvent>,
 }
 
-/// Every product that has a record of the device, the latest first, and then those that could.
-pub fn holdings<'a>(
+/// Every product that has a record of the device or takes `search` as an id, the one with the
+/// latest call first.
+pub fn by_product<'a>(
     catalog: &Catalog,
-    dossier: &'a DeviceReport,
+    report: &'a DeviceReport,
     search: &str,
 ) -> Vec<ProductSummary<'a>> {
-    let mut keys = BTreeSet::new();
-    for product in catalog.products() {
-        let device = product.offer.listing.device(search).ok();
-        keys.extend(device.map(|device| (product.name.to_string(), device.as_str().to_owned())));
+    let mut summaries = Vec::new();
+    for key in keys(catalog, report, search) {
+        summaries.push(ProductSummary::new(catalog, report, key));
     }
-    keys.extend(
-        dossier
-            .standing
-            .iter()
-            .map(|each| (each.product.clone(), each.device.clone())),
-    );
-    keys.extend(
-        dossier
-            .overrides
-            .iter()
-            .map(|each| (each.product.clone(), each.device.clone())),
-    );
-    keys.extend(
-        dossier
-            .activations
-            .iter()
-            .map(|each| (each.product.clone(), each.device.clone())),
-    );
-    let mut holdings: Vec<_> = keys
-        .into_iter()
-        .map(|(product, device)| ProductSummary::new(catalog, dossier, product, device))
-        .collect();
-    holdings.sort_by_key(|holding| {
-        (
-            !holding.is_seen(),
-            std::cmp::Reverse(holding.last_call().map(|event| event.at)),
-        )
-    });
-    holdings
+
+    summaries.sort_by(latest_call_first);
+    summaries
 }
 
-impl<'a> ProductSummary<'a> {
-    fn new(catalog: &Catalog, dossier: &'a DeviceReport, product: String, device: String) -> Self {
-        let is_ours =
-            |its_product: &str, its_device: &str| its_product == product && its_device == device;
-        let mut answers: Vec<_> = dossier
-            .standing
-            .iter()
-            .filter(|each| is_ours(&each.product, &each.device))
-            .collect();
-        answers.sort_by_key(|answer| std::cmp::Reverse(answer.checked_at));
-        let events = dossier.events.iter().filter(|event| {
-            event
-                .product
-                .as_ref()
-                .zip(event.device.as_ref())
-                .is_some_and(|(product, device)| is_ours(product, device))
-        });
-        let listing = catalog
-            .product(&product)
-            .ok()
-            .map(|product| &product.offer.listing);
+/// What a summary is about.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Key {
+    product: String,
+    device: String,
+}
+
+impl Key {
+    fn new(product: &str, device: &str) -> Self {
         Self {
-            is_configured: listing.is_some(),
-            can_deactivate: listing.is_some_and(|listing| listing.activations().is_some()),
-            item: dossier
-                .overrides
-                .iter()
-                .find(|each| is_ours(&each.product, &each.device)),
-            answers,
-            ledger: dossier
-                .activations
-                .iter()
-                .filter(|each| is_ours(&each.product, &each.device))
-                .collect(),
-            events: events.collect(),
-            product,
-            device,
+            product: product.to_owned(),
+            device: device.to_owned(),
         }
     }
 
+    fn matches(&self, product: &str, device: &str) -> bool {
+        self.product == product && self.device == device
+    }
+
+    fn matches_event(&self, event: &PastEvent) -> bool {
+        match (&event.product, &event.device) {
+            (Some(product), Some(device)) => self.matches(product, device),
+            _ => false,
+        }
+    }
+}
+
+fn keys(catalog: &Catalog, report: &DeviceReport, search: &str) -> BTreeSet<Key> {
+    let mut keys = BTreeSet::new();
+    for product in catalog.products() {
+        if let Ok(device) = product.offer.listing.device(search) {
+            keys.insert(Key::new(&product.name, device.as_str()));
+        }
+    }
+
+    for answer in &report.standing {
+        keys.insert(Key::new(&answer.product, &answer.device));
+    }
+    for item in &report.overrides {
+        keys.insert(Key::new(&item.product, &item.device));
+    }
+    for item in &report.activations {
+        keys.insert(Key::new(&item.product, &item.device));
+    }
+    keys
+}
+
+fn latest_call_first(a: &ProductSummary, b: &ProductSummary) -> Ordering {
+    match (a.last_call(), b.last_call()) {
+        (Some(a), Some(b)) => b.at.cmp(&a.at),
+        (Some(_), None) => Ordering::Less,
+        (None, Some(_)) => Ordering::Greater,
+        (None, None) => Ordering::Equal,
+    }
+}
+
+impl<'a> ProductSummary<'a> {
+    fn new(catalog: &Catalog, report: &'a DeviceReport, key: Key) -> Self {
+        let product = catalog.product(&key.product).ok();
+        let can_deactivate =
+            product.is_some_and(|product| product.offer.listing.activations().is_some());
+
+        let mut answers: Vec<_> = report
+            .standing
+            .iter()
+            .filter(|answer| key.matches(&answer.product, &answer.device))
+            .collect();
+        answers.sort_by_key(|answer| Reverse(answer.checked_at));
+
+        let device_override = report
+            .overrides
+            .iter()
+            .find(|item| key.matches(&item.product, &item.device));
+        let ledger = report
+            .activations
+            .iter()
+            .filter(|item| key.matches(&item.product, &item.device))
+            .collect();
+        let events = report
+            .events
+            .iter()
+            .filter(|event| key.matches_event(event))
+            .collect();
+
+        Self {
+            product: key.product,
+            device: key.device,
+            is_configured: product.is_some(),
+            can_deactivate,
+            device_override,
+            answers,
+            ledger,
+            events,
+        }
+    }
+
+    /// Whether the product has any record of the device.
     pub fn is_seen(&self) -> bool {
-        self.item.is_some()
-            || !(self.answers.is_empty() && self.ledger.is_empty() && self.events.is_empty())
+        self.device_override.is_some()
+            || !self.answers.is_empty()
+            || !self.ledger.is_empty()
+            || !self.events.is_empty()
     }
 
     /// The latest call to the store, the operator's deactivations included.
@@ -116,43 +152,69 @@ impl<'a> ProductSummary<'a> {
     }
 
     /// The licence number that a deactivation most likely means.
-    pub fn licence(&self) -> Option<&'a str> {
-        self.answers
-            .iter()
-            .find(|answer| answer.licensed)?
-            .qualifier
-            .as_deref()
+    pub fn license_number(&self) -> Option<&'a str> {
+        let answer = self.answers.iter().find(|answer| answer.licensed)?;
+        answer.qualifier.as_deref()
     }
 
-    /// The standing in a word, by the order in which a check decides.
+    /// The product's state in a word, by the order in which a check decides.
     pub fn headline(&self, now: Time) -> Label {
-        if let Some(item) = self.item.filter(|item| item.rule().holds_at(now)) {
+        if let Some(item) = self.device_override
+            && item.rule().holds_at(now)
+        {
             return words::override_state(item, now);
         }
+
         if self.answers.iter().any(|answer| answer.licensed) {
             return Label::new(Tone::Good, "Licensed");
         }
+
+        if let Some(operation) = self.operation_since_last_answer() {
+            return match operation {
+                Operation::Activation => Label::new(Tone::Good, "Activated"),
+                Operation::Deactivation => Label::new(Tone::Plain, "Deactivated"),
+            };
+        }
+
         let answer = self.answers.first();
-        let change = self
+        let outcome = self.last_outcome();
+        let was_refused = match answer {
+            Some(answer) => !answer.status.is_yes(),
+            // A no is pruned long before its event is.
+            None => outcome == Some(Outcome::No),
+        };
+
+        if outcome == Some(Outcome::NoVerdict) {
+            Label::new(Tone::Unsure, "No verdict")
+        } else if was_refused {
+            Label::new(Tone::Bad, "Refused")
+        } else if answer.is_some() || outcome.is_some() {
+            Label::new(Tone::Plain, "Not checked lately")
+        } else {
+            Label::new(Tone::Plain, "No checks on record")
+        }
+    }
+
+    /// The latest activation or deactivation that was done, unless an answer came after it.
+    fn operation_since_last_answer(&self) -> Option<Operation> {
+        let item = self
             .ledger
             .iter()
-            .find(|item| item.state == EntryState::Done);
-        let change =
-            change.filter(|change| answer.is_none_or(|answer| answer.checked_at <= change.at));
-        let outcome = self
-            .events
+            .find(|item| item.state == EntryState::Done)?;
+
+        if let Some(answer) = self.answers.first()
+            && answer.checked_at > item.at
+        {
+            return None;
+        }
+        Some(item.operation)
+    }
+
+    /// The outcome of the latest event that was not the operator's.
+    fn last_outcome(&self) -> Option<Outcome> {
+        self.events
             .iter()
             .map(|event| event.outcome)
-            .find(|outcome| *outcome != Outcome::Admin);
-        match (change.map(|change| change.operation), answer, outcome) {
-            (Some(Operation::Activation), ..) => Label::new(Tone::Good, "Activated"),
-            (Some(Operation::Deactivation), ..) => Label::new(Tone::Plain, "Deactivated"),
-            (_, _, Some(Outcome::NoVerdict)) => Label::new(Tone::Unsure, "No verdict"),
-            (_, Some(answer), _) if !answer.status.is_yes() => Label::new(Tone::Bad, "Refused"),
-            // A no is pruned long before its event is.
-            (_, None, Some(Outcome::No)) => Label::new(Tone::Bad, "Refused"),
-            (_, Some(_), _) | (_, _, Some(_)) => Label::new(Tone::Plain, "Not checked lately"),
-            (None, None, None) => Label::new(Tone::Plain, "No checks on record"),
-        }
+            .find(|outcome| *outcome != Outcome::Admin)
     }
 }

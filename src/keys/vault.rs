@@ -124,4 +124,27 @@ mod tests {
             vault.hash_question(&["a", "bc"])
         );
     }
+
+    /// Databases, tokens and cookies that are in use hold these hashes, or depend on them.
+    #[test]
+    fn the_keyed_hashes_keep_their_bytes() {
+        // The bytes 0 to 31.
+        let vault = Vault::parse("AAECAwQFBgcICQoLDA0ODxAREhMUFRYXGBkaGxwdHh8=").unwrap();
+        assert_eq!(vault.key_id(), "49078158");
+
+        let question = vault.hash_question(&["pro", "", "Łódź", "1001"]);
+        assert_eq!(hex::encode(question.0), "300e8f615461b4e69227d80634b5804d");
+
+        let device = vault.hash_device("Device-1");
+        assert_eq!(hex::encode(device.0), "c3185985fc29ef7da5013cb572bce7da");
+
+        let code = vault.hash_code("Pro", &CustomerSecret::from("AB-12"));
+        assert_eq!(hex::encode(code.0), "c977bc45aeeef7ef2c4a97c90ebc5a68");
+
+        let console_key = vault.console_key(&[7; 32]);
+        assert_eq!(
+            hex::encode(console_key.expose_secret()),
+            "b2d5e35c47a5845b2bba17bf08e40e78fbed1ab461f39448a106c2a3915df6e9"
+        );
+    }
 }

@@ -22,24 +22,24 @@ pub enum BadKey {
     #[error(
         "is a private key, and the server's public key is needed; are the two key files swapped?"
     )]
-    CustomerSecret,
+    Private,
 }
 
 enum Key {
     Public(PublicKey),
-    CustomerSecret(Box<PrivateKey>),
+    Private(Box<PrivateKey>),
 }
 
 pub fn public(bytes: &[u8]) -> Result<PublicKey, BadKey> {
     match parse(bytes)? {
         Key::Public(key) => Ok(key),
-        Key::CustomerSecret(_) => Err(BadKey::CustomerSecret),
+        Key::Private(_) => Err(BadKey::Private),
     }
 }
 
 pub fn private(bytes: &[u8]) -> Result<PrivateKey, BadKey> {
     match parse(bytes)? {
-        Key::CustomerSecret(key) => Ok(*key),
+        Key::Private(key) => Ok(*key),
         Key::Public(_) => Err(BadKey::Public),
     }
 }
@@ -73,7 +73,7 @@ fn binary(bytes: &[u8]) -> Option<Key> {
             .ok()
     };
     csp_blob(bytes)
-        .or_else(|| private().map(|key| Key::CustomerSecret(key.into())))
+        .or_else(|| private().map(|key| Key::Private(key.into())))
         .or_else(|| public().map(Key::Public))
 }
 
@@ -136,7 +136,7 @@ fn number(big_endian: Vec<u8>) -> Option<BoxedUint> {
 
 fn assemble(n: BoxedUint, e: BoxedUint, secret: Option<[BoxedUint; 3]>) -> Option<Key> {
     Some(match secret {
-        Some([p, q, d]) => Key::CustomerSecret(
+        Some([p, q, d]) => Key::Private(
             PrivateKey::from_components(n, e, d, vec![p, q])
                 .ok()?
                 .into(),
@@ -184,7 +184,7 @@ mod tests {
                 .chain(pems.map(|pem| pem.as_bytes().to_vec()))
             {
                 assert_eq!(private(&bytes).unwrap().to_public_key(), expected);
-                assert_eq!(public(&bytes).err(), Some(BadKey::CustomerSecret));
+                assert_eq!(public(&bytes).err(), Some(BadKey::Private));
             }
         }
     }

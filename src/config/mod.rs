@@ -1,16 +1,21 @@
 //! Settings: where they come from, how values are read, and what is wrong with them.
 //!
-//! Each part of the product reads its own [`Section`]. Faults are collected instead of returned,
-//! so that one run reports them all.
+//! [`Sources`] merges the defaults, the file and the environment. A [`Reader`] over them hands
+//! each part of the product its own [`Section`]. Errors are collected instead of returned, so that
+//! one run reports them all.
 
+mod file;
 mod reader;
+mod secrets;
+mod section;
 mod settings;
 mod sources;
 mod values;
 
 use std::fmt;
 
-pub use reader::{Reader, Remarks, Section};
+pub use reader::{Reader, Remarks};
+pub use section::Section;
 pub use settings::{DatabaseSettings, LogFormat, LogSettings, ServerSettings, Settings};
 pub use sources::{DEFAULTS, Sources};
 pub use values::{ByteSize, Limit, Setting};
@@ -37,21 +42,23 @@ impl fmt::Display for SettingError {
     }
 }
 
+/// Everything that is wrong with the settings, shown one error to a line.
 #[derive(Debug)]
 pub struct SettingErrors(pub Vec<SettingError>);
 
 impl From<SettingError> for SettingErrors {
-    fn from(fault: SettingError) -> Self {
-        Self(vec![fault])
+    fn from(error: SettingError) -> Self {
+        Self(vec![error])
     }
 }
 
 impl fmt::Display for SettingErrors {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "the settings cannot be used:")?;
-        self.0
-            .iter()
-            .try_for_each(|fault| write!(out, "\n  {fault}"))
+        for error in &self.0 {
+            write!(out, "\n  {error}")?;
+        }
+        Ok(())
     }
 }
 

@@ -1,3 +1,7 @@
+//! The settings of the process itself. `config/default.toml` says what each key does.
+//!
+//! Each `read` reads every key before it gives up on any, so that all errors are found.
+
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -7,7 +11,8 @@ use secrecy::{ExposeSecret, SecretString};
 use tracing::level_filters::LevelFilter;
 use url::Url;
 
-use super::{ByteSize, Limit, Section, Setting};
+use super::values::Origin;
+use super::{ByteSize, Limit, Section};
 use crate::model::named_enum;
 use crate::rate::Rate;
 
@@ -16,13 +21,17 @@ pub struct Settings {
     pub data_dir: PathBuf,
     pub server: ServerSettings,
     pub admin_listen: SocketAddr,
+    /// Without one, the admin API and the console are off.
     pub admin_token: Option<SecretString>,
     pub database: DatabaseSettings,
+    /// The limit for each client address; `None` is off.
     pub failed_activations: Option<Rate>,
+    /// In bytes.
     pub cache_size: u64,
     pub log: LogSettings,
 }
 
+/// How devices are served: `[server]`, and `limits.requests`.
 #[derive(Clone)]
 pub struct ServerSettings {
     pub listen: SocketAddr,
@@ -31,9 +40,11 @@ pub struct ServerSettings {
     pub idle_timeout: Duration,
     pub drain_delay: Duration,
     pub max_connections: u32,
+    /// The limit for each client address; `None` is off.
     pub requests: Option<Rate>,
 }
 
+/// Which database is used, and how many events it keeps: `[database]`.
 #[derive(Clone)]
 pub struct DatabaseSettings {
     /// PostgreSQL's URL; without one, SQLite is used.
@@ -42,10 +53,12 @@ pub struct DatabaseSettings {
     pub max_events: u32,
 }
 
+/// What is logged, and in which format: `[log]`.
 #[derive(Clone, Copy)]
 pub struct LogSettings {
     pub format: LogFormat,
     pub level: LevelFilter,
+    /// Whether every request is logged, and not only those that fail.
     pub requests: bool,
 }
 
@@ -56,24 +69,28 @@ named_enum! {
     }
 }
 
-// Each reader reads every key before it gives up on any, so that all faults are found.
-
 impl Settings {
+    /// Reads the settings below `root`. On `None`, the reader has recorded why.
     pub fn read(root: &Section) -> Option<Self> {
-        let (admin, limits) = (root.section("admin"), root.section("limits"));
+        let limits = root.section("limits");
         let data_dir = root.path("data_dir");
         let server = ServerSettings::read(&root.section("server"), &limits);
-        let admin_listen = admin.required::<SocketAddr>("listen");
-        if admin_listen.is_some_and(|own| {
-            own.port() != 0 && server.as_ref().is_some_and(|server| server.listen == own)
-        }) {
+
+        let admin = root.section("admin");
+        let admin_listen = admin.required("listen");
+        if let Some(server) = &server
+            && let Some(admin_listen) = admin_listen
+            && addresses_clash(server.listen, admin_listen)
+        {
             admin.error("listen", "must differ from `server.listen`");
         }
         let admin_token = admin.bearer_token("token");
+
         let database = DatabaseSettings::read(&root.section("database"));
         let failed_activations = limits.required::<Limit>("failed_activations");
         let cache_size = root.section("cache").required::<ByteSize>("max_size");
         let log = LogSettings::read(&root.section("log"));
+
         Some(Self {
             data_dir: data_dir?,
             server: server?,
@@ -87,6 +104,11 @@ impl Settings {
     }
 }
 
+/// Port 0 asks for any free port, so it never clashes.
+fn addresses_clash(a: SocketAddr, b: SocketAddr) -> bool {
+    a == b && a.port() != 0
+}
+
 impl ServerSettings {
     fn read(server: &Section, limits: &Section) -> Option<Self> {
         let listen = server.required("listen");
@@ -96,6 +118,7 @@ impl ServerSettings {
         let drain_delay = server.required("drain_delay");
         let max_connections = server.required("max_connections");
         let requests = limits.required::<Limit>("requests");
+
         Some(Self {
             listen: listen?,
             trusted_proxies,
@@ -111,18 +134,18 @@ impl ServerSettings {
 impl DatabaseSettings {
     fn read(database: &Section) -> Option<Self> {
         let url = database.secret("url");
-        let is_postgres = |url: &SecretString| {
-            Url::parse(url.expose_secret())
-                .is_ok_and(|url| matches!(url.scheme(), "postgres" | "postgresql"))
-        };
-        if url.as_ref().is_some_and(|url| !is_postgres(url)) {
+        if let Some(url) = &url
+            && !is_postgres_url(url.expose_secret())
+        {
             database.error(
                 "url",
-                "must be postgres://user:password@host/database, with the password percent-encoded; leave it out for SQLite",
+                "must be postgres://user:password@host/database, \
+                 with the password percent-encoded; leave it out for SQLite",
             );
         }
         let event_retention = database.required("event_retention");
         let max_events = database.required("max_events");
+
         Some(Self {
             url,
             event_retention: event_retention?,
@@ -131,74 +154,20 @@ impl DatabaseSettings {
     }
 }
 
+fn is_postgres_url(text: &str) -> bool {
+    Url::parse(text).is_ok_and(|url| matches!(url.scheme(), "postgres" | "postgresql"))
+}
+
 impl LogSettings {
     fn read(log: &Section) -> Option<Self> {
-        let (format, level, requests) = (
-            log.required("format"),
-            log.required("level"),
-            log.required("requests"),
-        );
+        let format = log.required("format");
+        let level = log.required("level");
+        let requests = log.required("requests");
+
         Some(Self {
             format: format?,
             level: level?,
             requests: requests?,
         })
-    }
-}
-
-impl Section<'_> {
-    /// A duration that cannot be zero.
-    pub fn timeout(&self, name: &str) -> Option<Duration> {
-        let timeout: Duration = self.optional(name)?;
-        self.check(
-            name,
-            if timeout.is_zero() {
-                Err("must be more than zero")
-            } else {
-                Ok(timeout)
-            },
-        )
-    }
-
-    /// A secret that callers present in an `Authorization` header.
-    pub fn bearer_token(&self, name: &str) -> Option<SecretString> {
-        let token = self.secret(name)?;
-        if !token
-            .expose_secret()
-            .bytes()
-            .all(|byte| byte.is_ascii_graphic())
-        {
-            self.error(
-                name,
-                "must be printable ASCII with no spaces, to fit in a header",
-            );
-        } else if token.expose_secret().len() < 16 {
-            self.warn(
-                name,
-                "is short enough to guess; `vendorgate keygen admin-token` makes a strong one",
-            );
-        }
-        Some(token)
-    }
-}
-
-struct Origin(String);
-
-impl Setting for Origin {
-    fn parse(text: &str) -> Result<Self, String> {
-        match Url::parse(text) {
-            _ if text == "*" => Ok(Self(text.to_owned())),
-            Ok(url) if url.has_host() && matches!(url.path(), "" | "/") => {
-                Ok(Self(format!("{}://{}", url.scheme(), url.authority())))
-            }
-            _ => Err("must be an origin such as https://app.example.com, or *".into()),
-        }
-    }
-}
-
-impl Setting for LevelFilter {
-    fn parse(text: &str) -> Result<Self, String> {
-        text.parse()
-            .map_err(|_| "must be one of: off, error, warn, info, debug, trace".into())
     }
 }

@@ -1,28 +1,36 @@
+//! Where settings come from: the built-in defaults, a TOML file and the environment.
+
 use std::collections::BTreeMap;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use config::{ConfigError, Environment, File, FileFormat, Map, Source, Value, ValueKind};
-use secrecy::{ExposeSecret, SecretSlice, SecretString};
+use secrecy::{ExposeSecret, SecretString};
 
 use super::SettingError;
+use super::file::read_file;
 use crate::text;
 
+/// The built-in defaults, as commented TOML.
 pub const DEFAULTS: &str = include_str!("../../config/default.toml");
+
+/// How the name of a variable that holds a setting starts.
+pub(super) const ENV_PREFIX: &str = "VENDORGATE__";
 
 /// The layers of settings, flattened to dotted keys. A later layer wins.
 #[derive(Default)]
 pub struct Sources {
     pub(super) leaves: BTreeMap<String, Leaf>,
-    pub(super) faults: Vec<SettingError>,
-    /// Other variables whose names start as ours do. Orchestrators set some, and others are slips.
-    pub(super) unprefixed: Vec<String>,
+    pub(super) errors: Vec<SettingError>,
+    /// Other variables whose names start as ours do. Orchestrators set some, and others are typos.
+    pub(super) ignored_variables: Vec<String>,
     /// Where relative paths start.
-    pub(super) base: PathBuf,
-    layer: usize,
+    pub(super) base_dir: PathBuf,
+    current_layer: usize,
 }
 
+/// The value of one key.
 pub(super) struct Leaf {
+    /// The layer that set it. A later layer has a higher number.
     pub layer: usize,
     pub value: Raw,
 }
@@ -31,7 +39,7 @@ pub(super) struct Leaf {
 pub(super) enum Raw {
     Text(SecretString),
     /// A TOML number or boolean, which has lost its original spelling.
-    Bare(SecretString),
+    Unquoted(SecretString),
     List(Vec<Raw>),
     EmptyTable,
 }
@@ -41,77 +49,116 @@ impl Sources {
     pub fn load(file: Option<&Path>) -> Result<Self, SettingError> {
         let mut sources = Self::defaults()?;
         if let Some(path) = file {
-            let name = path.display().to_string();
-            let bytes = read_file(path).map_err(|fault| SettingError::new("--config", fault))?;
-            let toml = text::decode(bytes.expose_secret())
-                .map_err(|fault| SettingError::new(&name, fault))?;
-            sources.add_toml(&name, &toml)?;
-            sources.base = path.parent().map(Path::to_owned).unwrap_or_default();
+            sources.add_file(path)?;
         }
         sources.add_environment(|_| true);
         Ok(sources)
     }
 
+    /// The defaults alone.
     pub fn defaults() -> Result<Self, SettingError> {
         let mut sources = Self::default();
         sources.add_toml("the built-in defaults", DEFAULTS)?;
         Ok(sources)
     }
 
+    fn add_file(&mut self, path: &Path) -> Result<(), SettingError> {
+        let name = path.display().to_string();
+        let bytes = read_file(path).map_err(|error| SettingError::new("--config", error))?;
+        let toml =
+            text::decode(bytes.expose_secret()).map_err(|error| SettingError::new(&name, error))?;
+
+        self.add_toml(&name, &toml)?;
+        self.base_dir = path.parent().map(Path::to_owned).unwrap_or_default();
+        Ok(())
+    }
+
+    /// Adds a layer of TOML. A syntax error is reported against `name`.
     pub fn add_toml(&mut self, name: &str, toml: &str) -> Result<(), SettingError> {
-        let toml = toml.trim_end_matches('\u{1A}');
-        // A file with no line feed at all has classic Mac line endings.
-        let toml = &toml.replace('\r', if toml.contains('\n') { "" } else { "\n" });
-        let table = File::from_str(toml, FileFormat::Toml)
+        let toml = normalize_line_endings(toml);
+        let table = File::from_str(&toml, FileFormat::Toml)
             .collect()
-            .map_err(|error| SettingError::new(name, syntax_fault(&error, toml)))?;
+            .map_err(|error| SettingError::new(name, describe_syntax_error(&error, &toml)))?;
         self.add_layer(table);
         Ok(())
     }
 
-    /// Adds the variables whose name, after its prefix, `wanted` accepts.
+    /// Adds a layer of the variables whose name, after its prefix, `wanted` accepts.
     pub fn add_environment(&mut self, wanted: impl Fn(&str) -> bool) {
-        const PREFIX: &str = "VENDORGATE__";
-        let mut variables = Map::new();
-        for (name, value) in std::env::vars_os() {
-            let name = name.to_string_lossy().into_owned();
-            if !name
-                .to_ascii_uppercase()
-                .strip_prefix(PREFIX)
-                .is_some_and(&wanted)
-            {
-                self.unprefixed
-                    .extend(name.starts_with("VENDORGATE_").then_some(name));
-                continue;
-            }
-            match value.into_string() {
-                Ok(value) => drop(variables.insert(name, value)),
-                Err(_) => self.faults.push(SettingError::new(name, "is not UTF-8")),
-            }
-        }
+        let variables = self.read_variables(wanted);
+
         // Values stay strings: parsing them here would turn the secret `007` into `7`.
-        let environment = Environment::with_prefix("VENDORGATE").separator("__");
-        match environment.source(Some(variables)).collect() {
-            Ok(table) => {
-                let table = table
-                    .into_iter()
-                    .map(|(key, value)| (self.with_known_name(key), value))
-                    .collect();
-                self.add_layer(table);
-            }
-            Err(_) => self
-                .faults
-                .push(SettingError::new("the environment", "cannot be read")),
-        }
+        let environment = Environment::with_prefix("VENDORGATE")
+            .separator("__")
+            .source(Some(variables));
+        let Ok(table) = environment.collect() else {
+            let error = SettingError::new("the environment", "cannot be read");
+            self.errors.push(error);
+            return;
+        };
+
+        let table = table
+            .into_iter()
+            .map(|(key, value)| (self.restore_hyphens(key), value))
+            .collect();
+        self.add_layer(table);
     }
 
     /// Sets one key above every layer so far.
     pub fn set(&mut self, key: &str, value: impl Into<String>) {
-        self.add_layer(Map::from([(key.to_owned(), Value::from(value.into()))]));
+        let value = Value::from(value.into());
+        self.add_layer(Map::from([(key.to_owned(), value)]));
+    }
+
+    /// Gives the wanted variables, and notes those that are unreadable or only look like ours.
+    fn read_variables(&mut self, wanted: impl Fn(&str) -> bool) -> Map<String, String> {
+        let mut variables = Map::new();
+        for (name, value) in std::env::vars_os() {
+            let name = name.to_string_lossy().into_owned();
+            let upper_name = name.to_ascii_uppercase();
+            let is_wanted = upper_name.strip_prefix(ENV_PREFIX).is_some_and(&wanted);
+            if !is_wanted {
+                if name.starts_with("VENDORGATE_") {
+                    self.ignored_variables.push(name);
+                }
+                continue;
+            }
+
+            let Ok(value) = value.into_string() else {
+                self.errors.push(SettingError::new(name, "is not UTF-8"));
+                continue;
+            };
+            variables.insert(name, value);
+        }
+        variables
+    }
+
+    /// A shell cannot put `-` in a variable's name, so `MY_TWEAK` stands for an existing
+    /// `my-tweak`, unless `my_tweak` exists too.
+    fn restore_hyphens(&self, key: String) -> String {
+        let parts: Vec<_> = key.splitn(3, '.').collect();
+        let [group, name, rest] = parts[..] else {
+            return key;
+        };
+
+        let existing_names = self
+            .leaves
+            .keys()
+            .filter_map(|existing| existing.strip_prefix(group)?.split('.').nth(1));
+        let mut restored = name;
+        for existing in existing_names {
+            if existing == name {
+                return key;
+            }
+            if existing.replace('-', "_") == name {
+                restored = existing;
+            }
+        }
+        format!("{group}.{restored}.{rest}")
     }
 
     fn add_layer(&mut self, table: Map<String, Value>) {
-        self.layer += 1;
+        self.current_layer += 1;
         for (key, value) in table {
             self.add_value(key, value);
         }
@@ -124,46 +171,45 @@ impl Sources {
                     self.add_value(format!("{key}.{name}"), value);
                 }
             }
-            kind => drop(self.leaves.insert(
-                key,
-                Leaf {
-                    layer: self.layer,
-                    value: raw(kind),
-                },
-            )),
+            kind => {
+                let leaf = Leaf {
+                    layer: self.current_layer,
+                    value: Raw::new(kind),
+                };
+                self.leaves.insert(key, leaf);
+            }
         }
-    }
-
-    /// A shell cannot put `-` in a variable's name, so `MY_TWEAK` stands for an existing `my-tweak`.
-    fn with_known_name(&self, key: String) -> String {
-        let [group, name, rest] = key.splitn(3, '.').collect::<Vec<_>>()[..] else {
-            return key;
-        };
-        let names = self
-            .leaves
-            .keys()
-            .filter_map(|known| known.strip_prefix(group)?.split('.').nth(1));
-        let alike = names.filter(|known| known.replace('-', "_") == name);
-        alike
-            .max_by_key(|known| *known == name)
-            .map_or_else(|| key.clone(), |known| format!("{group}.{known}.{rest}"))
     }
 }
 
-fn raw(kind: ValueKind) -> Raw {
-    match kind {
-        ValueKind::String(text) => Raw::Text(text.into()),
-        ValueKind::Array(items) => {
-            Raw::List(items.into_iter().map(|item| raw(item.kind)).collect())
+impl Raw {
+    fn new(kind: ValueKind) -> Self {
+        match kind {
+            ValueKind::String(text) => Self::Text(text.into()),
+            ValueKind::Array(items) => {
+                Self::List(items.into_iter().map(|item| Self::new(item.kind)).collect())
+            }
+            ValueKind::Table(_) | ValueKind::Nil => Self::EmptyTable,
+            // `Display` would write 1.0 as 1.
+            ValueKind::Float(number) => Self::Unquoted(format!("{number:?}").into()),
+            other => Self::Unquoted(other.to_string().into()),
         }
-        ValueKind::Table(_) | ValueKind::Nil => Raw::EmptyTable,
-        ValueKind::Float(number) => Raw::Bare(format!("{number:?}").into()),
-        other => Raw::Bare(other.to_string().into()),
+    }
+}
+
+/// Makes every line ending a line feed, and drops DOS's end-of-file character.
+fn normalize_line_endings(toml: &str) -> String {
+    let toml = toml.trim_end_matches('\u{1A}');
+    if toml.contains('\n') {
+        toml.replace('\r', "")
+    } else {
+        // A file with no line feed at all has classic Mac line endings.
+        toml.replace('\r', "\n")
     }
 }
 
 /// The parser's own report quotes the line, which may hold a secret, so only its place is used.
-fn syntax_fault(error: &ConfigError, toml: &str) -> String {
+fn describe_syntax_error(error: &ConfigError, toml: &str) -> String {
     let parse_error = match error {
         ConfigError::FileParse { cause, .. } => cause.downcast_ref::<toml::de::Error>(),
         _ => None,
@@ -171,40 +217,22 @@ fn syntax_fault(error: &ConfigError, toml: &str) -> String {
     let Some(error) = parse_error else {
         return "is not valid TOML: a number is out of range; put long values in quotes".to_owned();
     };
-    let line = text::line_at(toml.as_bytes(), error.span().map_or(0, |span| span.start));
-    let source = toml.lines().nth(line - 1).unwrap_or_default();
-    let hint = if source.contains(['“', '”', '‘', '’']) {
-        "; use straight quotes"
-    } else if source.contains('\u{A0}') {
-        "; it holds a no-break space"
-    } else if source.contains('\\') {
-        "; put a value with backslashes in 'single quotes'"
-    } else {
-        ""
-    };
+
+    let offset = error.span().map_or(0, |span| span.start);
+    let line = text::line_at(toml.as_bytes(), offset);
+    let hint = syntax_hint(toml.lines().nth(line - 1).unwrap_or_default());
     format!("line {line} is not valid TOML: {}{hint}", error.message())
 }
 
-/// Reads a settings, secret or key file, under a size limit.
-pub(super) fn read_file(path: &Path) -> Result<SecretSlice<u8>, String> {
-    const LARGEST: u64 = 1 << 20;
-    let mut bytes = Vec::new();
-    let read =
-        std::fs::File::open(path).and_then(|file| file.take(LARGEST + 1).read_to_end(&mut bytes));
-    match read {
-        Ok(length) if length as u64 <= LARGEST => Ok(bytes.into()),
-        Ok(_) => Err(format!("{} is larger than 1 MiB", path.display())),
-        // A key pasted where its path belongs must not be printed back.
-        Err(error) if looks_like_a_secret(path) => Err(format!(
-            "cannot be read, and is not shown since it looks like a secret and not a path: {error}"
-        )),
-        Err(error) => Err(format!("cannot read {}: {error}", path.display())),
+/// The likely cause of an error on this line, to append to the message.
+fn syntax_hint(line: &str) -> &'static str {
+    if line.contains(['“', '”', '‘', '’']) {
+        "; use straight quotes"
+    } else if line.contains('\u{A0}') {
+        "; it holds a no-break space"
+    } else if line.contains('\\') {
+        "; put a value with backslashes in 'single quotes'"
+    } else {
+        ""
     }
-}
-
-fn looks_like_a_secret(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let is_random =
-        name.len() >= 16 && !name.contains('.') && name.contains(|c: char| c.is_ascii_digit());
-    is_random || path.to_string_lossy().contains(['\n', '<', '=', '@'])
 }

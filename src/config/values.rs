@@ -1,15 +1,21 @@
+//! The types that a setting can have, and how each is read from text.
+
 use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
 use std::time::Duration;
 
 use ipnet::IpNet;
+use tracing::level_filters::LevelFilter;
 use url::Url;
 
 use crate::model::Named;
 use crate::rate::Rate;
 
+const MAX_DURATION: Duration = Duration::from_secs(100 * 366 * 86_400);
+
 /// A value that can be read from a setting's text, whether a file or the environment gave it.
 pub trait Setting: Sized {
-    /// The error says what was expected. It does not quote the text, which may be a misplaced secret.
+    /// The error says what was expected. It does not quote the text, which may be a misplaced
+    /// secret.
     fn parse(text: &str) -> Result<Self, String>;
 }
 
@@ -34,27 +40,23 @@ impl Setting for bool {
 
 impl Setting for u32 {
     fn parse(text: &str) -> Result<Self, String> {
-        let number = text
-            .replace('_', "")
-            .parse()
-            .ok()
-            .filter(|number| *number > 0);
-        number.ok_or_else(|| format!("must be a whole number from 1 to {}", Self::MAX))
+        match text.replace('_', "").parse() {
+            Ok(number) if number > 0 => Ok(number),
+            _ => Err(format!("must be a whole number from 1 to {}", Self::MAX)),
+        }
     }
 }
 
 impl Setting for Duration {
     fn parse(text: &str) -> Result<Self, String> {
-        const LONGEST: Duration = Duration::from_secs(100 * 366 * 86_400);
         // The library reads `30M` as months, which nobody who writes it means.
-        let shouted = text
-            .split(|c: char| !c.is_alphabetic())
-            .any(|unit| unit == "M");
-        if shouted {
+        let mut units = text.split(|c: char| !c.is_alphabetic());
+        if units.any(|unit| unit == "M") {
             return Err("has the unit `M`; write `m` for minutes or `months`".into());
         }
+
         match humantime::parse_duration(&text.to_ascii_lowercase()) {
-            Ok(duration) if duration <= LONGEST => Ok(duration),
+            Ok(duration) if duration <= MAX_DURATION => Ok(duration),
             Ok(_) => Err("must be at most 100 years".into()),
             Err(_) => Err("must be a duration with its unit, such as 90s, 1h 30m or 3 days".into()),
         }
@@ -69,82 +71,128 @@ impl Setting for Limit {
         if text.eq_ignore_ascii_case("off") {
             return Ok(Self(None));
         }
-        let rate = text.split_once('/').and_then(|(count, period)| {
-            let period = period.trim();
-            let period =
-                Duration::parse(period).or_else(|_| Duration::parse(&format!("1{period}")));
-            Some(Rate {
-                count: u32::parse(count.trim()).ok()?,
-                period: period.ok().filter(|period| !period.is_zero())?,
-            })
-        });
-        match rate {
+        match parse_rate(text) {
             Some(rate) => Ok(Self(Some(rate))),
             None => Err("must be a rate such as 20/s, 1200/min or 30/h, or \"off\"".into()),
         }
     }
 }
 
+/// Reads `count/period`, where the period is a duration (`10s`) or a unit alone (`min`).
+fn parse_rate(text: &str) -> Option<Rate> {
+    let (count, period) = text.split_once('/')?;
+    let count = u32::parse(count.trim()).ok()?;
+
+    let period = period.trim();
+    let period = Duration::parse(period)
+        .or_else(|_| Duration::parse(&format!("1{period}")))
+        .ok()?;
+    if period.is_zero() {
+        return None;
+    }
+    Some(Rate { count, period })
+}
+
+/// A number of bytes, written with a unit such as `KB` or `MiB`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct ByteSize(pub u64);
 
 impl Setting for ByteSize {
     fn parse(text: &str) -> Result<Self, String> {
-        let digits = text
-            .find(|c: char| !c.is_ascii_digit())
-            .unwrap_or(text.len());
-        let (number, unit) = text.split_at(digits);
-        let unit: Option<u64> = match unit.trim().to_ascii_lowercase().as_str() {
-            "" | "b" => Some(1),
-            "kb" => Some(1_000),
-            "mb" => Some(1_000_000),
-            "gb" => Some(1_000_000_000),
-            "kib" => Some(1 << 10),
-            "mib" => Some(1 << 20),
-            "gib" => Some(1 << 30),
-            _ => None,
-        };
-        unit.and_then(|unit| unit.checked_mul(number.parse().ok()?))
-            .filter(|bytes| *bytes > 0)
-            .map(Self)
-            .ok_or_else(|| "must be a whole size such as 500KB, 256MiB or 1GiB".into())
+        match parse_bytes(text) {
+            Some(bytes) if bytes > 0 => Ok(Self(bytes)),
+            _ => Err("must be a whole size such as 500KB, 256MiB or 1GiB".into()),
+        }
     }
+}
+
+fn parse_bytes(text: &str) -> Option<u64> {
+    let unit_start = text
+        .find(|c: char| !c.is_ascii_digit())
+        .unwrap_or(text.len());
+    let (number, unit) = text.split_at(unit_start);
+
+    let number: u64 = number.parse().ok()?;
+    let unit_bytes = match unit.trim().to_ascii_lowercase().as_str() {
+        "" | "b" => 1,
+        "kb" => 1_000,
+        "mb" => 1_000_000,
+        "gb" => 1_000_000_000,
+        "kib" => 1 << 10,
+        "mib" => 1 << 20,
+        "gib" => 1 << 30,
+        _ => return None,
+    };
+    number.checked_mul(unit_bytes)
 }
 
 impl Setting for SocketAddr {
     fn parse(text: &str) -> Result<Self, String> {
-        let address = match text.strip_prefix("localhost:") {
-            Some(port) => format!("127.0.0.1:{port}").parse().ok(),
-            None => text.to_socket_addrs().ok().and_then(|mut all| all.next()),
-        };
-        address.ok_or_else(|| {
-            "must be an address and port, such as 127.0.0.1:8080 or [::]:8080".into()
-        })
+        match resolve_address(text) {
+            Some(address) => Ok(address),
+            None => Err("must be an address and port, such as 127.0.0.1:8080 or [::]:8080".into()),
+        }
     }
+}
+
+/// The first address of `host:port`. `localhost` is always IPv4's.
+fn resolve_address(text: &str) -> Option<SocketAddr> {
+    if let Some(port) = text.strip_prefix("localhost:") {
+        return format!("127.0.0.1:{port}").parse().ok();
+    }
+    text.to_socket_addrs().ok()?.next()
 }
 
 impl Setting for IpNet {
     fn parse(text: &str) -> Result<Self, String> {
-        text.parse()
-            .or_else(|_| text.parse::<IpAddr>().map(Self::from))
-            .map_err(|_| "must be an IP address or a CIDR such as 10.0.0.0/8".into())
+        if let Ok(network) = text.parse() {
+            return Ok(network);
+        }
+        match text.parse::<IpAddr>() {
+            Ok(address) => Ok(address.into()),
+            Err(_) => Err("must be an IP address or a CIDR such as 10.0.0.0/8".into()),
+        }
     }
 }
 
 impl Setting for Url {
     fn parse(text: &str) -> Result<Self, String> {
-        let url = Url::parse(text.trim_end_matches('/')).ok();
-        let url = url.filter(|url| matches!(url.scheme(), "http" | "https"));
-        match url {
-            None => Err("must be a URL that starts with http:// or https://".into()),
-            Some(url) if url.query().is_some() || url.fragment().is_some() => {
-                Err("must have no query or fragment".into())
-            }
-            Some(url) if !url.username().is_empty() || url.password().is_some() => {
-                Err("must have no user name or password".into())
-            }
-            Some(url) => Ok(url),
+        let url = match Url::parse(text.trim_end_matches('/')) {
+            Ok(url) if matches!(url.scheme(), "http" | "https") => url,
+            _ => return Err("must be a URL that starts with http:// or https://".into()),
+        };
+
+        if url.query().is_some() || url.fragment().is_some() {
+            return Err("must have no query or fragment".into());
         }
+        if !url.username().is_empty() || url.password().is_some() {
+            return Err("must have no user name or password".into());
+        }
+        Ok(url)
+    }
+}
+
+/// A web origin for CORS, or `*`.
+pub(super) struct Origin(pub String);
+
+impl Setting for Origin {
+    fn parse(text: &str) -> Result<Self, String> {
+        if text == "*" {
+            return Ok(Self(text.to_owned()));
+        }
+        match Url::parse(text) {
+            Ok(url) if url.has_host() && matches!(url.path(), "" | "/") => {
+                Ok(Self(format!("{}://{}", url.scheme(), url.authority())))
+            }
+            _ => Err("must be an origin such as https://app.example.com, or *".into()),
+        }
+    }
+}
+
+impl Setting for LevelFilter {
+    fn parse(text: &str) -> Result<Self, String> {
+        text.parse()
+            .map_err(|_| "must be one of: off, error, warn, info, debug, trace".into())
     }
 }
 

@@ -1,0 +1,139 @@
+//! Reading secrets. Each may be given inline as `name`, or in the file that `name_file` names.
+
+use std::fmt::Display;
+
+use secrecy::{ExposeSecret, SecretSlice, SecretString};
+
+use super::Section;
+use super::sources::Raw;
+use crate::text;
+
+/// A shorter bearer token gets a warning.
+const MIN_STRONG_TOKEN_CHARS: usize = 16;
+
+/// A secret's bytes, as they were given.
+struct RawSecret {
+    /// `name` or `name_file`: the setting to blame for an error.
+    given_as: String,
+    bytes: SecretSlice<u8>,
+}
+
+impl Section<'_> {
+    /// A one-line secret, given as `name` (kept byte for byte) or in the file `name_file`.
+    pub fn secret(&self, name: &str) -> Option<SecretString> {
+        let RawSecret { given_as, bytes } = self.raw_secret(name)?;
+        let decoded = self.check(&given_as, text::decode(bytes.expose_secret()))?;
+        let is_inline = given_as == name;
+        let secret = if is_inline {
+            decoded.trim_end_matches(['\r', '\n'])
+        } else {
+            text::trim(&decoded)
+        };
+
+        if secret.is_empty() {
+            self.error(&given_as, "is empty");
+            return None;
+        }
+        if secret.contains(['\r', '\n', '\0']) {
+            self.error(&given_as, "must be one line");
+            return None;
+        }
+
+        let fingerprint = blake3::hash(secret.as_bytes());
+        let mut notes = self.reader.notes.borrow_mut();
+        notes.secrets.push((self.key(name), fingerprint));
+        Some(secret.into())
+    }
+
+    /// A one-line secret that must be given.
+    pub fn required_secret(&self, name: &str) -> Option<SecretString> {
+        self.report_if_missing(name);
+        self.secret(name)
+    }
+
+    /// Whether the secret is given in either way.
+    pub fn has_secret(&self, name: &str) -> bool {
+        self.has(name) || self.has(&format!("{name}_file"))
+    }
+
+    /// A secret that callers present in an `Authorization` header.
+    pub fn bearer_token(&self, name: &str) -> Option<SecretString> {
+        let token = self.secret(name)?;
+        let bytes = token.expose_secret().as_bytes();
+        if !bytes.iter().all(u8::is_ascii_graphic) {
+            self.error(
+                name,
+                "must be printable ASCII with no spaces, to fit in a header",
+            );
+        } else if bytes.len() < MIN_STRONG_TOKEN_CHARS {
+            self.warn(
+                name,
+                "is short enough to guess; `vendorgate keygen admin-token` makes a strong one",
+            );
+        }
+        Some(token)
+    }
+
+    /// A required key, given as `name` or in the file `name_file`, in any form that `parse` takes.
+    pub fn key_material<T, E: Display>(
+        &self,
+        name: &str,
+        parse: impl Fn(&[u8]) -> Result<T, E>,
+    ) -> Option<T> {
+        self.report_if_missing(name);
+        let RawSecret { given_as, bytes } = self.raw_secret(name)?;
+        self.check(&given_as, parse(bytes.expose_secret()))
+    }
+
+    fn report_if_missing(&self, name: &str) {
+        if !self.has_secret(name) {
+            self.error(
+                name,
+                format!("is required, here or in a file named by `{name}_file`"),
+            );
+        }
+    }
+
+    /// Reads `name` or `name_file`. If both are set, the later layer wins.
+    fn raw_secret(&self, name: &str) -> Option<RawSecret> {
+        let file_setting = format!("{name}_file");
+        // Both are asked for, so that the one that loses is not reported as unknown.
+        let inline = self.ask_for(name);
+        let file = self.ask_for(&file_setting);
+
+        match (inline, file) {
+            (None, None) => None,
+            (Some(inline), None) => self.inline_secret(name, &inline.value),
+            (None, Some(_)) => self.file_secret(file_setting),
+            (Some(inline), Some(file)) if inline.layer > file.layer => {
+                self.inline_secret(name, &inline.value)
+            }
+            (Some(inline), Some(file)) if file.layer > inline.layer => {
+                self.file_secret(file_setting)
+            }
+            (Some(_), Some(_)) => {
+                self.error(name, format!("is also given as `{file_setting}`; keep one"));
+                None
+            }
+        }
+    }
+
+    fn inline_secret(&self, name: &str, value: &Raw) -> Option<RawSecret> {
+        let Raw::Text(text) = value else {
+            self.error(name, "must be text in quotes");
+            return None;
+        };
+        Some(RawSecret {
+            given_as: name.to_owned(),
+            bytes: text.expose_secret().as_bytes().to_vec().into(),
+        })
+    }
+
+    fn file_secret(&self, file_setting: String) -> Option<RawSecret> {
+        let bytes = self.file(&file_setting)?;
+        Some(RawSecret {
+            given_as: file_setting,
+            bytes,
+        })
+    }
+}

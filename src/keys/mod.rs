@@ -4,6 +4,7 @@ pub mod rsa;
 mod signing;
 mod vault;
 
+use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -20,6 +21,7 @@ use crate::text;
 const STORAGE_FILE: &str = "storage.key";
 const SIGNING_FILES: [&str; 2] = ["signing-1.pem", "signing-2.pem"];
 
+/// Every key of our own that the proxy needs: those that sign verdicts, and the storage key.
 pub struct Keys {
     /// The first signs; all are published.
     pub signing: Vec<SigningKey>,
@@ -44,117 +46,141 @@ pub enum Missing {
 }
 
 impl ConfiguredKeys {
+    /// Reads `[keys]`. With a database that replicas share, it must give every key.
     pub fn read(keys: &Section, shared_database: bool) -> Self {
         let signing = keys.files("signing_files", SigningKey::parse);
-        let vault = keys.secret("storage_key");
-        let vault =
-            vault.and_then(|key| keys.check("storage_key", Vault::parse(key.expose_secret())));
+        let vault = match keys.secret("storage_key") {
+            Some(key) => keys.check("storage_key", Vault::parse(key.expose_secret())),
+            None => None,
+        };
+
         if shared_database {
-            let reason = "is required with PostgreSQL, since every replica must hold the same keys";
-            if keys.list::<String>("signing_files").is_empty() {
-                keys.error(
-                    "signing_files",
-                    format!("{reason}; `vendorgate keygen signing-key` makes one"),
-                );
-            }
-            if !keys.has_secret("storage_key") {
-                keys.error(
-                    "storage_key",
-                    format!("{reason}; `vendorgate keygen storage-key` makes one"),
-                );
-            }
+            require_every_key(keys);
         }
         Self { signing, vault }
     }
 
+    /// Adds the keys that the settings do not give, from `data_dir`.
     pub fn complete(self, data_dir: &Path, missing: Missing) -> Result<Keys, SettingErrors> {
-        let kept = |key, file: &str| KeyFile {
-            key,
-            path: data_dir.join(file),
-            missing,
+        let vault = match self.vault {
+            Some(vault) => Ok(vault),
+            None => load_vault(data_dir, missing),
         };
-        let vault = self.vault.map_or_else(
-            || {
-                kept("keys.storage_key", STORAGE_FILE).load(new_storage_key, |bytes| {
-                    Vault::parse(&text::decode(bytes).unwrap_or_default())
-                })
-            },
-            Ok,
-        );
         let signing = if self.signing.is_empty() {
-            let load = |file| {
-                kept("keys.signing_files", file).load(SigningKey::generate, SigningKey::parse)
-            };
-            SIGNING_FILES.into_iter().map(load).collect()
+            load_signing_keys(data_dir, missing)
         } else {
             Ok(self.signing)
         };
+
         match (signing, vault) {
             (Ok(signing), Ok(vault)) => Ok(Keys { signing, vault }),
-            (signing, vault) => Err(SettingErrors(
-                signing.err().into_iter().chain(vault.err()).collect(),
-            )),
+            (Err(error), Ok(_)) | (Ok(_), Err(error)) => Err(error.into()),
+            (Err(first), Err(second)) => Err(SettingErrors(vec![first, second])),
         }
     }
 }
 
-/// A key file in `data_dir`.
-struct KeyFile {
-    key: &'static str,
-    path: PathBuf,
-    missing: Missing,
-}
-
-impl KeyFile {
-    fn load<T>(
-        &self,
-        generate: fn() -> SecretString,
-        parse: impl Fn(&[u8]) -> Result<T, &'static str>,
-    ) -> Result<T, SettingError> {
-        let fault =
-            |what: String| SettingError::new(self.key, format!("{}: {what}", self.path.display()));
-        let bytes: SecretSlice<u8> = match std::fs::read(&self.path) {
-            Ok(bytes) => bytes.into(),
-            Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                return Err(fault(error.to_string()));
-            }
-            Err(_) if self.missing == Missing::Refuse => {
-                let advice = "restore it from a backup, or give the key in this setting";
-                return Err(fault(format!(
-                    "it is missing beside an existing database; {advice}"
-                )));
-            }
-            Err(_) => {
-                let key = generate();
-                if self.missing == Missing::Create {
-                    write_new(&self.path, key.expose_secret())
-                        .map_err(|error| fault(error.to_string()))?;
-                }
-                key.expose_secret().as_bytes().to_vec().into()
-            }
-        };
-        parse(bytes.expose_secret()).map_err(|what| fault(what.to_owned()))
+fn require_every_key(keys: &Section) {
+    let reason = "is required with PostgreSQL, since every replica must hold the same keys";
+    if keys.list::<String>("signing_files").is_empty() {
+        keys.error(
+            "signing_files",
+            format!("{reason}; `vendorgate keygen signing-key` makes one"),
+        );
+    }
+    if !keys.has_secret("storage_key") {
+        keys.error(
+            "storage_key",
+            format!("{reason}; `vendorgate keygen storage-key` makes one"),
+        );
     }
 }
 
-pub fn new_storage_key() -> SecretString {
-    format!("{}\n", STANDARD.encode(rand::random::<[u8; 32]>())).into()
+fn load_vault(data_dir: &Path, missing: Missing) -> Result<Vault, SettingError> {
+    let file = KeyFile {
+        setting: "keys.storage_key",
+        path: data_dir.join(STORAGE_FILE),
+        generate: new_storage_key,
+    };
+    let bytes = file.read_or_generate(missing)?;
+    let base64 = text::decode(bytes.expose_secret()).unwrap_or_default();
+    Vault::parse(&base64).map_err(|error| file.error(error))
 }
 
+fn load_signing_keys(data_dir: &Path, missing: Missing) -> Result<Vec<SigningKey>, SettingError> {
+    let mut keys = Vec::new();
+    for name in SIGNING_FILES {
+        let file = KeyFile {
+            setting: "keys.signing_files",
+            path: data_dir.join(name),
+            generate: SigningKey::generate,
+        };
+        let bytes = file.read_or_generate(missing)?;
+        let key = SigningKey::parse(bytes.expose_secret()).map_err(|error| file.error(error))?;
+        keys.push(key);
+    }
+    Ok(keys)
+}
+
+/// A key file in `data_dir`.
+struct KeyFile {
+    /// The setting that could give this key instead, which errors are reported against.
+    setting: &'static str,
+    path: PathBuf,
+    generate: fn() -> SecretString,
+}
+
+impl KeyFile {
+    fn read_or_generate(&self, missing: Missing) -> Result<SecretSlice<u8>, SettingError> {
+        match std::fs::read(&self.path) {
+            Ok(bytes) => return Ok(bytes.into()),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            Err(error) => return Err(self.error(error)),
+        }
+        if missing == Missing::Refuse {
+            return Err(self.error(
+                "it is missing beside an existing database; \
+                 restore it from a backup, or give the key in this setting",
+            ));
+        }
+
+        let key = (self.generate)();
+        if missing == Missing::Create {
+            write_new(&self.path, key.expose_secret()).map_err(|error| self.error(error))?;
+        }
+        Ok(key.expose_secret().as_bytes().to_vec().into())
+    }
+
+    fn error(&self, message: impl Display) -> SettingError {
+        SettingError::new(self.setting, format!("{}: {message}", self.path.display()))
+    }
+}
+
+/// A random storage key, as the line that its file holds.
+pub fn new_storage_key() -> SecretString {
+    let bytes: [u8; 32] = rand::random();
+    format!("{}\n", STANDARD.encode(bytes)).into()
+}
+
+/// A random bearer token, as the line that its file holds.
 pub fn new_admin_token() -> SecretString {
-    format!("{}\n", URL_SAFE_NO_PAD.encode(rand::random::<[u8; 32]>())).into()
+    let bytes: [u8; 32] = rand::random();
+    format!("{}\n", URL_SAFE_NO_PAD.encode(bytes)).into()
 }
 
 /// Writes a file that only its owner can read, whole or not at all, and never over another.
 pub fn write_new(path: &Path, content: &str) -> io::Result<()> {
-    let folder = path
-        .parent()
-        .filter(|folder| !folder.as_os_str().is_empty())
-        .unwrap_or(Path::new("."));
+    let folder = match path.parent() {
+        Some(folder) if !folder.as_os_str().is_empty() => folder,
+        _ => Path::new("."),
+    };
+
     let mut file = tempfile::NamedTempFile::new_in(folder)?;
     file.write_all(content.as_bytes())?;
     file.as_file().sync_all()?;
     file.persist_noclobber(path)?;
+
+    // The new name outlasts a power cut only once its folder is synced too.
     if cfg!(unix) {
         std::fs::File::open(folder)?.sync_all()?;
     }

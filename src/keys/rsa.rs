@@ -1,5 +1,6 @@
 //! Reading RSA keys as .NET hands them out (XML, CSP blob) or as PEM.
 
+use roxmltree::Document;
 use rsa::pkcs1::{DecodeRsaPrivateKey, DecodeRsaPublicKey};
 use rsa::pkcs8::{DecodePrivateKey, DecodePublicKey};
 use rsa::{BoxedUint, PrivateKey, PublicKey};
@@ -7,8 +8,15 @@ use rsa::{BoxedUint, PrivateKey, PublicKey};
 use crate::text;
 
 /// 8192 bits.
-const LONGEST_NUMBER: usize = 1024;
+const MAX_NUMBER_BYTES: usize = 1024;
+/// A key has nine elements, and the parser recurses into nested ones.
+const MAX_XML_TAGS: usize = 100;
 
+// The first byte of a CSP blob.
+const PUBLIC_KEY_BLOB: u8 = 6;
+const PRIVATE_KEY_BLOB: u8 = 7;
+
+/// Why bytes are not the key that was wanted. The message follows the name of a setting.
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum BadKey {
     #[error(
@@ -30,6 +38,7 @@ enum Key {
     Private(Box<PrivateKey>),
 }
 
+/// Reads a public key in any of the forms.
 pub fn public(bytes: &[u8]) -> Result<PublicKey, BadKey> {
     match parse(bytes)? {
         Key::Public(key) => Ok(key),
@@ -37,6 +46,7 @@ pub fn public(bytes: &[u8]) -> Result<PublicKey, BadKey> {
     }
 }
 
+/// Reads a private key in any of the forms.
 pub fn private(bytes: &[u8]) -> Result<PrivateKey, BadKey> {
     match parse(bytes)? {
         Key::Private(key) => Ok(*key),
@@ -45,104 +55,136 @@ pub fn private(bytes: &[u8]) -> Result<PrivateKey, BadKey> {
 }
 
 fn parse(bytes: &[u8]) -> Result<Key, BadKey> {
-    if let Some(key) = binary(bytes) {
+    if let Some(key) = parse_binary(bytes) {
         return Ok(key);
     }
+
     let text = text::decode(bytes).unwrap_or_default();
     let text = text::trim(&text);
     if text.starts_with('<') {
-        return xml(text);
+        return parse_xml(text);
     }
-    let bytes = text::pem(text)
-        .map(|(_, der)| der)
-        .or_else(|| text::base64(text));
-    bytes
-        .and_then(|bytes| binary(&bytes))
-        .ok_or(BadKey::Unreadable)
+
+    let decoded = match text::pem(text) {
+        Some((_label, der)) => der,
+        None => text::base64(text).ok_or(BadKey::Unreadable)?,
+    };
+    parse_binary(&decoded).ok_or(BadKey::Unreadable)
 }
 
-fn binary(bytes: &[u8]) -> Option<Key> {
-    let private = || {
-        PrivateKey::from_pkcs8_der(bytes)
-            .or_else(|_| PrivateKey::from_pkcs1_der(bytes))
-            .ok()
-    };
-    let public = || {
-        PublicKey::from_public_key_der(bytes)
-            .or_else(|_| PublicKey::from_pkcs1_der(bytes))
-            .ok()
-    };
-    csp_blob(bytes)
-        .or_else(|| private().map(|key| Key::Private(key.into())))
-        .or_else(|| public().map(Key::Public))
+/// A CSP blob, or any of the four kinds of DER.
+fn parse_binary(bytes: &[u8]) -> Option<Key> {
+    if let Some(key) = parse_csp_blob(bytes) {
+        return Some(key);
+    }
+    if let Ok(key) = PrivateKey::from_pkcs8_der(bytes) {
+        return Some(Key::Private(Box::new(key)));
+    }
+    if let Ok(key) = PrivateKey::from_pkcs1_der(bytes) {
+        return Some(Key::Private(Box::new(key)));
+    }
+    if let Ok(key) = PublicKey::from_public_key_der(bytes) {
+        return Some(Key::Public(key));
+    }
+    PublicKey::from_pkcs1_der(bytes).ok().map(Key::Public)
 }
 
-fn xml(text: &str) -> Result<Key, BadKey> {
-    // The declaration may name an encoding that the file no longer has.
-    let text = text
-        .strip_prefix("<?xml")
-        .and_then(|rest| rest.split_once("?>"))
-        .map_or(text, |(_, rest)| rest);
-    // A key has nine elements, and the parser recurses into nested ones.
-    let document =
-        (text.matches('<').count() <= 100).then(|| roxmltree::Document::parse(text).ok());
-    let document = document.flatten().ok_or(BadKey::Unreadable)?;
-    let element = |name: &str| {
-        document
-            .descendants()
-            .find(|node| node.tag_name().name() == name)?
-            .text()
-    };
-    let number = |name| {
-        element(name)
-            .and_then(text::base64)
-            .and_then(number)
-            .ok_or(BadKey::Element(name))
-    };
-    let (n, e) = (number("Modulus")?, number("Exponent")?);
-    let is_private = element("D").is_some_and(|d| !d.trim().is_empty());
-    let secret = if is_private {
-        Some([number("P")?, number("Q")?, number("D")?])
-    } else {
-        None
-    };
-    assemble(n, e, secret).ok_or(BadKey::Unreadable)
+/// .NET's `<RSAKeyValue>`, with each number in base64.
+fn parse_xml(text: &str) -> Result<Key, BadKey> {
+    let text = strip_xml_declaration(text);
+    if text.matches('<').count() > MAX_XML_TAGS {
+        return Err(BadKey::Unreadable);
+    }
+    let document = Document::parse(text).map_err(|_| BadKey::Unreadable)?;
+
+    let n = xml_number(&document, "Modulus")?;
+    let e = xml_number(&document, "Exponent")?;
+    let is_private = xml_text(&document, "D").is_some_and(|d| !d.trim().is_empty());
+    if !is_private {
+        return build_public(n, e).ok_or(BadKey::Unreadable);
+    }
+
+    let p = xml_number(&document, "P")?;
+    let q = xml_number(&document, "Q")?;
+    let d = xml_number(&document, "D")?;
+    build_private(n, e, d, [p, q]).ok_or(BadKey::Unreadable)
+}
+
+/// The declaration may name an encoding that the file no longer has.
+fn strip_xml_declaration(text: &str) -> &str {
+    if let Some(rest) = text.strip_prefix("<?xml")
+        && let Some((_declaration, body)) = rest.split_once("?>")
+    {
+        return body;
+    }
+    text
+}
+
+fn xml_text<'a>(document: &'a Document, name: &str) -> Option<&'a str> {
+    let element = document
+        .descendants()
+        .find(|node| node.tag_name().name() == name)?;
+    element.text()
+}
+
+fn xml_number(document: &Document, name: &'static str) -> Result<BoxedUint, BadKey> {
+    let bytes = xml_text(document, name)
+        .and_then(text::base64)
+        .ok_or(BadKey::Element(name))?;
+    big_endian_number(&bytes).ok_or(BadKey::Element(name))
 }
 
 /// A little-endian header, the modulus, and for a private key p, q, dp, dq, qinv and d.
-fn csp_blob(blob: &[u8]) -> Option<Key> {
+fn parse_csp_blob(blob: &[u8]) -> Option<Key> {
     let (header, mut rest) = blob.split_first_chunk::<20>()?;
-    let is_private = match (header[0], &header[8..12]) {
-        (6, b"RSA1") => false,
-        (7, b"RSA2") => true,
+    let blob_type = header[0];
+    let magic = &header[8..12];
+    let is_private = match (blob_type, magic) {
+        (PUBLIC_KEY_BLOB, b"RSA1") => false,
+        (PRIVATE_KEY_BLOB, b"RSA2") => true,
         _ => return None,
     };
     let bits = u32::from_le_bytes(header[12..16].try_into().ok()?) as usize;
-    let (whole, half) = (bits.div_ceil(8), bits.div_ceil(16));
-    let little = |bytes: &[u8]| number(bytes.iter().rev().copied().collect());
-    let mut next = |length| little(rest.split_off(..length)?);
-    let (n, e) = (next(whole)?, little(&header[16..])?);
+    let modulus_bytes = bits.div_ceil(8);
+    let prime_bytes = bits.div_ceil(16);
+
+    let e = little_endian_number(&header[16..])?;
+    let n = little_endian_number(rest.split_off(..modulus_bytes)?)?;
     if !is_private {
-        return assemble(n, e, None);
+        return build_public(n, e);
     }
-    let [p, q, _dp, _dq, _qinv, d] = [half, half, half, half, half, whole].map(next);
-    assemble(n, e, Some([p?, q?, d?]))
+
+    let p = little_endian_number(rest.split_off(..prime_bytes)?)?;
+    let q = little_endian_number(rest.split_off(..prime_bytes)?)?;
+    // dp, dq and qinv are passed over, since they follow from the other numbers.
+    rest = rest.get(3 * prime_bytes..)?;
+    let d = little_endian_number(rest.get(..modulus_bytes)?)?;
+    build_private(n, e, d, [p, q])
 }
 
-fn number(big_endian: Vec<u8>) -> Option<BoxedUint> {
-    let digits = &big_endian[big_endian.iter().position(|byte| *byte != 0)?..];
-    (digits.len() <= LONGEST_NUMBER).then(|| BoxedUint::from_be_slice_vartime(digits))
+fn little_endian_number(bytes: &[u8]) -> Option<BoxedUint> {
+    let reversed: Vec<u8> = bytes.iter().rev().copied().collect();
+    big_endian_number(&reversed)
 }
 
-fn assemble(n: BoxedUint, e: BoxedUint, secret: Option<[BoxedUint; 3]>) -> Option<Key> {
-    Some(match secret {
-        Some([p, q, d]) => Key::Private(
-            PrivateKey::from_components(n, e, d, vec![p, q])
-                .ok()?
-                .into(),
-        ),
-        None => Key::Public(PublicKey::new(n, e).ok()?),
-    })
+/// `None` for zero, and for a number too large for any key that we take.
+fn big_endian_number(bytes: &[u8]) -> Option<BoxedUint> {
+    let first_digit = bytes.iter().position(|byte| *byte != 0)?;
+    let digits = &bytes[first_digit..];
+    if digits.len() > MAX_NUMBER_BYTES {
+        return None;
+    }
+    Some(BoxedUint::from_be_slice_vartime(digits))
+}
+
+fn build_public(n: BoxedUint, e: BoxedUint) -> Option<Key> {
+    let key = PublicKey::new(n, e).ok()?;
+    Some(Key::Public(key))
+}
+
+fn build_private(n: BoxedUint, e: BoxedUint, d: BoxedUint, primes: [BoxedUint; 2]) -> Option<Key> {
+    let key = PrivateKey::from_components(n, e, d, primes.into()).ok()?;
+    Some(Key::Private(Box::new(key)))
 }
 
 #[cfg(test)]
@@ -163,6 +205,7 @@ mod tests {
             let whole = private(&form("private_xml")).unwrap();
             let expected = whole.to_public_key();
             assert_eq!(expected.size() * 8, key["bits"].as_u64().unwrap() as usize);
+
             let texts = [
                 "public_xml",
                 "public_csp_blob_b64",
@@ -174,6 +217,7 @@ mod tests {
                 assert_eq!(public(&bytes).unwrap(), expected);
                 assert_eq!(private(&bytes).err(), Some(BadKey::Public));
             }
+
             let pems = [
                 whole.to_pkcs8_pem(LineEnding::CRLF).unwrap(),
                 whole.to_pkcs1_pem(LineEnding::LF).unwrap(),
@@ -197,7 +241,8 @@ mod tests {
             .unwrap();
         let document = roxmltree::Document::parse(clean).unwrap();
         let elements = document.root_element().children().rev().map(|node| {
-            let (name, value) = (node.tag_name().name(), node.text().unwrap());
+            let name = node.tag_name().name();
+            let value = node.text().unwrap();
             format!(
                 "  <{name}>\r\n    {}\r\n    {}\r\n  </{name}>\r\n",
                 &value[..2],
@@ -205,10 +250,12 @@ mod tests {
             )
         });
         let saved = format!(
-            "\u{FEFF}<?xml version=\"1.0\" encoding=\"utf-16\"?>\r\n<RSAKeyValue xmlns=\"urn:x\">\r\n{}</RSAKeyValue>\r\n",
+            "\u{FEFF}<?xml version=\"1.0\" encoding=\"utf-16\"?>\r\n\
+             <RSAKeyValue xmlns=\"urn:x\">\r\n{}</RSAKeyValue>\r\n",
             elements.collect::<String>()
         );
         let utf16: Vec<u8> = saved.encode_utf16().flat_map(u16::to_le_bytes).collect();
+
         let expected = private(clean.as_bytes()).unwrap().to_public_key();
         assert_eq!(private(saved.as_bytes()).unwrap().to_public_key(), expected);
         assert_eq!(private(&utf16).unwrap().to_public_key(), expected);

@@ -1,3 +1,5 @@
+//! The keys that sign verdicts: reading one, making one, and using it.
+
 use aws_lc_rs::signature::{ED25519, Ed25519KeyPair, KeyPair, Signature, UnparsedPublicKey};
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
@@ -5,6 +7,9 @@ use secrecy::SecretString;
 use sha2::{Digest, Sha256};
 
 use crate::text;
+
+/// RFC 8410: an Ed25519 private key in PKCS#8 is these bytes and then the seed.
+const PKCS8_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
 
 /// An Ed25519 key that signs verdicts.
 pub struct SigningKey {
@@ -26,34 +31,31 @@ impl SigningKey {
             Some((_, der)) => der,
             None => bytes.to_vec(),
         };
-        let pair = Ed25519KeyPair::from_pkcs8(&der).map_err(
-            |_| "it is not an unencrypted Ed25519 key in PKCS#8; `vendorgate keygen signing-key` makes one",
-        )?;
+        let Ok(pair) = Ed25519KeyPair::from_pkcs8(&der) else {
+            return Err("it is not an unencrypted Ed25519 key in PKCS#8; \
+                        `vendorgate keygen signing-key` makes one");
+        };
+
         let public = URL_SAFE_NO_PAD.encode(pair.public_key());
-        let thumbprint =
-            Sha256::digest(format!(r#"{{"crv":"Ed25519","kty":"OKP","x":"{public}"}}"#));
-        Ok(Self {
-            pair,
-            id: URL_SAFE_NO_PAD.encode(thumbprint),
-            public,
-        })
+        let jwk = format!(r#"{{"crv":"Ed25519","kty":"OKP","x":"{public}"}}"#);
+        let id = URL_SAFE_NO_PAD.encode(Sha256::digest(jwk));
+        Ok(Self { pair, id, public })
     }
 
     /// A new key as PEM.
     pub fn generate() -> SecretString {
-        // RFC 8410: an Ed25519 private key in PKCS#8 is these bytes and then the seed.
-        const HEAD: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
-        let der = STANDARD.encode([HEAD, &rand::random::<[u8; 32]>()].concat());
-        format!("-----BEGIN PRIVATE KEY-----\n{der}\n-----END PRIVATE KEY-----\n").into()
+        let seed: [u8; 32] = rand::random();
+        let base64 = STANDARD.encode([PKCS8_PREFIX, &seed].concat());
+        format!("-----BEGIN PRIVATE KEY-----\n{base64}\n-----END PRIVATE KEY-----\n").into()
     }
 
     pub fn sign(&self, message: &[u8]) -> Signature {
         self.pair.sign(message)
     }
 
+    /// Whether this key made `signature` over `message`.
     pub fn verifies(&self, message: &[u8], signature: &[u8]) -> bool {
-        UnparsedPublicKey::new(&ED25519, self.pair.public_key())
-            .verify(message, signature)
-            .is_ok()
+        let public_key = UnparsedPublicKey::new(&ED25519, self.pair.public_key());
+        public_key.verify(message, signature).is_ok()
     }
 }

@@ -1,8 +1,14 @@
+//! The Prometheus series that `/metrics` shows.
+
 use prometheus::core::Collector;
 use prometheus::{
     Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts,
-    Registry, TextEncoder,
+    Registry, Result, TextEncoder,
 };
+
+const BUCKETS_IN_SECONDS: [f64; 13] = [
+    0.0005, 0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0,
+];
 
 /// Every Prometheus series. A label's value is a constant or a name from the settings, never a
 /// caller's text.
@@ -34,66 +40,62 @@ pub struct StoreMetrics {
 }
 
 impl Metrics {
-    pub fn new() -> prometheus::Result<Self> {
-        const SECONDS: [f64; 13] = [
-            0.0005, 0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0,
-        ];
+    /// Makes every series, in a registry of its own that puts `vendorgate_` before each name.
+    pub fn new() -> Result<Self> {
         let registry = Registry::new_custom(Some("vendorgate".to_owned()), None)?;
-        let counter = |name: &str, help: &str| add(&registry, IntCounter::new(name, help));
-        let gauge = |name: &str, help: &str| add(&registry, IntGauge::new(name, help));
-        let counters = |name: &str, help: &str, labels: &[&str]| {
-            add(&registry, IntCounterVec::new(Opts::new(name, help), labels))
-        };
-        let histograms = |name: &str, help: &str, label: &str| {
-            let options = HistogramOpts::new(name, help).buckets(SECONDS.to_vec());
-            add(&registry, HistogramVec::new(options, &[label]))
-        };
-        let breaker = Opts::new("breaker_open", "1 while calls to a store fail at once");
+        let add = Registrar(&registry);
+
         Ok(Self {
-            requests: counters("requests_total", "Requests answered", &["route", "status"])?,
-            request_seconds: histograms(
+            requests: add.counters("requests_total", "Requests answered", &["route", "status"])?,
+            request_seconds: add.histograms(
                 "request_duration_seconds",
                 "Time to answer a request",
-                "route",
+                &["route"],
             )?,
-            connections: gauge("connections", "Open connections")?,
-            verdicts: counters(
+            connections: add.gauge("connections", "Open connections")?,
+            verdicts: add.counters(
                 "verdicts_total",
                 "Verdicts given",
                 &["product", "status", "source"],
             )?,
-            cache_hits: counter("cache_hits_total", "Checks answered from the cache")?,
-            cache_misses: counter("cache_misses_total", "Checks that needed the store")?,
-            cache_entries: gauge("cache_entries", "Answers held in memory")?,
-            events_dropped: counter("events_dropped_total", "Events lost to a full write queue")?,
-            answers_dropped: counter(
+            cache_hits: add.counter("cache_hits_total", "Checks answered from the cache")?,
+            cache_misses: add.counter("cache_misses_total", "Checks that needed the store")?,
+            cache_entries: add.gauge("cache_entries", "Answers held in memory")?,
+            events_dropped: add
+                .counter("events_dropped_total", "Events lost to a full write queue")?,
+            answers_dropped: add.counter(
                 "answers_dropped_total",
                 "Answers lost to a full write queue",
             )?,
-            queued_writes: gauge(
+            queued_writes: add.gauge(
                 "queued_writes",
                 "Answers and events waiting for the database",
             )?,
-            database_up: gauge("database_up", "1 while the database answers")?,
-            flagged: gauge(
+            database_up: add.gauge("database_up", "1 while the database answers")?,
+            flagged: add.gauge(
                 "flagged_activations",
                 "Activations and deactivations whose outcome is unknown",
             )?,
-            upstream_seconds: histograms(
+            upstream_seconds: add.histograms(
                 "upstream_duration_seconds",
                 "Time a store took, retries included",
-                "provider",
+                &["provider"],
             )?,
-            upstream_failures: counters(
+            upstream_failures: add.counters(
                 "upstream_failures_total",
                 "Calls that gave no verdict",
                 &["provider", "reason"],
             )?,
-            breaker_open: add(&registry, IntGaugeVec::new(breaker, &["provider"]))?,
+            breaker_open: add.gauges(
+                "breaker_open",
+                "1 while calls to a store fail at once",
+                &["provider"],
+            )?,
             registry,
         })
     }
 
+    /// The series that carry this provider's name as a label.
     pub fn store(&self, provider: &str) -> StoreMetrics {
         StoreMetrics {
             seconds: self.upstream_seconds.with_label_values(&[provider]),
@@ -103,7 +105,8 @@ impl Metrics {
         }
     }
 
-    pub fn render(&self) -> prometheus::Result<String> {
+    /// Every series in Prometheus's text format.
+    pub fn render(&self) -> Result<String> {
         TextEncoder::new().encode_to_string(&self.registry.gather())
     }
 }
@@ -116,11 +119,33 @@ impl StoreMetrics {
     }
 }
 
-fn add<T: Collector + Clone + 'static>(
-    registry: &Registry,
-    series: prometheus::Result<T>,
-) -> prometheus::Result<T> {
-    let series = series?;
-    registry.register(Box::new(series.clone()))?;
-    Ok(series)
+/// Makes a series and registers it in one step.
+struct Registrar<'a>(&'a Registry);
+
+impl Registrar<'_> {
+    fn counter(&self, name: &str, help: &str) -> Result<IntCounter> {
+        self.register(IntCounter::new(name, help)?)
+    }
+
+    fn counters(&self, name: &str, help: &str, labels: &[&str]) -> Result<IntCounterVec> {
+        self.register(IntCounterVec::new(Opts::new(name, help), labels)?)
+    }
+
+    fn gauge(&self, name: &str, help: &str) -> Result<IntGauge> {
+        self.register(IntGauge::new(name, help)?)
+    }
+
+    fn gauges(&self, name: &str, help: &str, labels: &[&str]) -> Result<IntGaugeVec> {
+        self.register(IntGaugeVec::new(Opts::new(name, help), labels)?)
+    }
+
+    fn histograms(&self, name: &str, help: &str, labels: &[&str]) -> Result<HistogramVec> {
+        let options = HistogramOpts::new(name, help).buckets(BUCKETS_IN_SECONDS.to_vec());
+        self.register(HistogramVec::new(options, labels)?)
+    }
+
+    fn register<T: Collector + Clone + 'static>(&self, series: T) -> Result<T> {
+        self.0.register(Box::new(series.clone()))?;
+        Ok(series)
+    }
 }

@@ -21,59 +21,71 @@ use crate::rate::{Bucket, Rate};
 pub const EXPLAIN: &str = "vendorgate::explain";
 
 /// Sends logs to standard error.
-pub fn init(logging: LogSettings) {
-    let from_environment = std::env::var("RUST_LOG")
-        .ok()
-        .filter(|filter| !filter.is_empty());
-    let targets = from_environment.and_then(|filter| filter.parse::<Targets>().ok());
-    let targets = targets.unwrap_or_else(|| Targets::new().with_default(logging.level));
-    let lines = fmt::layer().with_writer(std::io::stderr);
-    let lines = match logging.format {
-        LogFormat::Json => lines.json().flatten_event(true).boxed(),
-        LogFormat::Text => lines
+pub fn init(settings: LogSettings) {
+    let levels = match levels_from_environment() {
+        Some(levels) => levels,
+        None => Targets::new().with_default(settings.level),
+    };
+
+    let output = fmt::layer().with_writer(std::io::stderr);
+    let output = match settings.format {
+        LogFormat::Json => output.json().flatten_event(true).boxed(),
+        LogFormat::Text => output
             .with_target(false)
             .with_ansi(std::io::stderr().is_terminal())
             .boxed(),
     };
+
     // Libraries log URLs, headers and statements, which hold secrets, so only our own lines pass.
-    let ours = filter_fn(|line| line.target().starts_with("vendorgate"));
+    let only_ours = filter_fn(|line| line.target().starts_with("vendorgate"));
+    let subscriber = tracing_subscriber::registry()
+        .with(output)
+        .with(only_ours)
+        .with(levels);
     // A second call keeps the first subscriber.
-    let _ = tracing_subscriber::registry()
-        .with(lines)
-        .with(ours)
-        .with(targets)
-        .try_init();
+    let _ = subscriber.try_init();
+}
+
+/// `RUST_LOG`, unless it is unset, empty or unreadable.
+fn levels_from_environment() -> Option<Targets> {
+    let directives = std::env::var("RUST_LOG").ok()?;
+    if directives.is_empty() {
+        return None;
+    }
+    directives.parse().ok()
 }
 
 /// Shows warnings and, if asked, the steps of a check, for a person at a shell.
 pub fn init_for_shell(explain: bool) {
-    let steps = if explain {
+    let explain_level = if explain {
         LevelFilter::DEBUG
     } else {
         LevelFilter::OFF
     };
-    let targets = Targets::new()
+    let levels = Targets::new()
         .with_target("vendorgate", LevelFilter::WARN)
-        .with_target(EXPLAIN, steps);
-    let lines = fmt::layer()
+        .with_target(EXPLAIN, explain_level);
+
+    let output = fmt::layer()
         .with_writer(std::io::stderr)
         .without_time()
         .with_target(false)
-        .with_level(false);
-    let _ = tracing_subscriber::registry()
-        .with(lines.with_ansi(false))
-        .with(targets)
-        .try_init();
+        .with_level(false)
+        .with_ansi(false);
+
+    let subscriber = tracing_subscriber::registry().with(output).with(levels);
+    let _ = subscriber.try_init();
 }
 
 /// Whether a line about one failed request may be written. A flood or an outage would otherwise
 /// fill the disk; the metrics and the events still count every one.
 pub fn may_log() -> bool {
-    const RATE: Rate = Rate {
+    const MAX_LINE_RATE: Rate = Rate {
         count: 500,
         period: Duration::from_secs(10),
     };
-    static WRITTEN: LazyLock<Mutex<Bucket>> =
+    static BUCKET: LazyLock<Mutex<Bucket>> =
         LazyLock::new(|| Mutex::new(Bucket::new(Instant::now())));
-    WRITTEN.lock().take(RATE, Instant::now()).is_ok()
+
+    BUCKET.lock().take(MAX_LINE_RATE, Instant::now()).is_ok()
 }

@@ -9,6 +9,11 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use quick_cache::unsync::Cache;
 
+/// How many clients a [`ClientLimit`] remembers. One that is evicted starts afresh.
+const MAX_CLIENTS: usize = 100_000;
+/// The first 64 bits of an IPv6 address.
+const IPV6_NETWORK_MASK: u128 = u128::MAX << 64;
+
 /// So many events per period, which may all come at once.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rate {
@@ -17,47 +22,54 @@ pub struct Rate {
 }
 
 impl Rate {
+    /// Half as many events, rounded down; or, for a single event, twice the period.
     pub fn half(self) -> Self {
-        match self.count {
-            0 | 1 => Self {
+        if self.count <= 1 {
+            return Self {
+                count: self.count,
                 period: self.period * 2,
-                ..self
-            },
-            count => Self {
-                count: count / 2,
-                ..self
-            },
+            };
+        }
+        Self {
+            count: self.count / 2,
+            period: self.period,
         }
     }
 
+    /// How long one event takes to earn back.
     fn interval(self) -> Duration {
         self.period / self.count.max(1)
     }
 }
 
 /// One party's use of a [`Rate`].
+///
+/// Each event moves `full_again_at` one interval later, and is refused if that would put it more
+/// than a period ahead.
 #[derive(Clone, Copy)]
 pub struct Bucket {
     full_again_at: Instant,
 }
 
 impl Bucket {
+    /// A full bucket.
     pub fn new(now: Instant) -> Self {
         Self { full_again_at: now }
     }
 
     /// Charges one event, or says how long until one is allowed.
     pub fn take(&mut self, rate: Rate, now: Instant) -> Result<(), Duration> {
-        let next = self.full_again_at.max(now) + rate.interval();
-        match (next - now).checked_sub(rate.period) {
-            Some(wait) if !wait.is_zero() => Err(wait),
-            _ => {
-                self.full_again_at = next;
-                Ok(())
-            }
+        let full_again_at = self.full_again_at.max(now) + rate.interval();
+        let time_to_refill = full_again_at - now;
+        if time_to_refill > rate.period {
+            return Err(time_to_refill - rate.period);
         }
+
+        self.full_again_at = full_again_at;
+        Ok(())
     }
 
+    /// Undoes the charge for one event.
     pub fn give_back(&mut self, rate: Rate) {
         if let Some(earlier) = self.full_again_at.checked_sub(rate.interval()) {
             self.full_again_at = earlier;
@@ -72,18 +84,22 @@ pub struct ClientLimit {
 }
 
 impl ClientLimit {
-    const CLIENTS: usize = 100_000;
-
+    /// Without a rate, it allows everything.
     pub fn new(rate: Option<Rate>) -> Self {
         Self {
             rate,
-            buckets: Mutex::new(Cache::new(Self::CLIENTS)),
+            buckets: Mutex::new(Cache::new(MAX_CLIENTS)),
         }
     }
 
+    /// Charges the client one event, or says how long until one is allowed.
     pub fn take(&self, address: IpAddr) -> Result<(), Duration> {
-        let Some(rate) = self.rate else { return Ok(()) };
-        let (client, now) = (client(address), Instant::now());
+        let Some(rate) = self.rate else {
+            return Ok(());
+        };
+        let client = client_key(address);
+        let now = Instant::now();
+
         let mut buckets = self.buckets.lock();
         let mut bucket = buckets.get(&client).copied().unwrap_or(Bucket::new(now));
         bucket.take(rate, now)?;
@@ -91,18 +107,24 @@ impl ClientLimit {
         Ok(())
     }
 
+    /// Undoes the client's charge for one event.
     pub fn give_back(&self, address: IpAddr) {
-        let Some(rate) = self.rate else { return };
-        if let Some(mut bucket) = self.buckets.lock().get_mut(&client(address)) {
+        let Some(rate) = self.rate else {
+            return;
+        };
+        let client = client_key(address);
+
+        let mut buckets = self.buckets.lock();
+        if let Some(mut bucket) = buckets.get_mut(&client) {
             bucket.give_back(rate);
         }
     }
 }
 
-fn client(address: IpAddr) -> IpAddr {
+fn client_key(address: IpAddr) -> IpAddr {
     match address.to_canonical() {
-        IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
-        v4 => v4,
+        IpAddr::V4(v4) => v4.into(),
+        IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() & IPV6_NETWORK_MASK).into(),
     }
 }
 

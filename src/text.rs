@@ -6,19 +6,8 @@ use base64::Engine;
 use base64::alphabet::STANDARD;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 
-/// Decodes UTF-8 or UTF-16, with or without a byte-order mark.
-pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, NotText> {
-    match bytes {
-        [0xFF, 0xFE, 0, 0, ..] | [0, 0, ..] => Err(NotText::Utf32),
-        [0xEF, 0xBB, 0xBF, rest @ ..] => utf8(rest.strip_prefix(UTF8_MARK).unwrap_or(rest)),
-        [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xFE, 0xFF, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        // Everything that we read starts with an ASCII character, so a zero beside it means UTF-16.
-        [_, 0, ..] => utf16(bytes, u16::from_le_bytes),
-        [0, _, ..] => utf16(bytes, u16::from_be_bytes),
-        _ => utf8(bytes),
-    }
-}
+const UTF8_MARK: &[u8] = b"\xEF\xBB\xBF";
+const MAX_REDACTED_CHARS: usize = 200;
 
 /// Why bytes could not be read as text. It never quotes them, since they may be a secret.
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -31,34 +20,55 @@ pub enum NotText {
     Utf32,
 }
 
-const UTF8_MARK: &[u8] = b"\xEF\xBB\xBF";
-
-fn utf8(bytes: &[u8]) -> Result<Cow<'_, str>, NotText> {
-    str::from_utf8(bytes)
-        .map(Cow::Borrowed)
-        .map_err(|error| NotText::Line(line_at(bytes, error.valid_up_to())))
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark.
+pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, NotText> {
+    match bytes {
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, ..] => Err(NotText::Utf32),
+        // A file that two tools have saved may have the mark twice.
+        [0xEF, 0xBB, 0xBF, rest @ ..] => decode_utf8(rest.strip_prefix(UTF8_MARK).unwrap_or(rest)),
+        [0xFF, 0xFE, rest @ ..] => decode_utf16(rest, u16::from_le_bytes),
+        [0xFE, 0xFF, rest @ ..] => decode_utf16(rest, u16::from_be_bytes),
+        // Everything that we read starts with an ASCII character, so a zero beside it means UTF-16.
+        [_, 0, ..] => decode_utf16(bytes, u16::from_le_bytes),
+        [0, _, ..] => decode_utf16(bytes, u16::from_be_bytes),
+        _ => decode_utf8(bytes),
+    }
 }
 
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Cow<'static, str>, NotText> {
-    let (pairs, []) = bytes.as_chunks::<2>() else {
+fn decode_utf8(bytes: &[u8]) -> Result<Cow<'_, str>, NotText> {
+    match str::from_utf8(bytes) {
+        Ok(text) => Ok(Cow::Borrowed(text)),
+        Err(error) => Err(NotText::Line(line_at(bytes, error.valid_up_to()))),
+    }
+}
+
+fn decode_utf16(bytes: &[u8], read_unit: fn([u8; 2]) -> u16) -> Result<Cow<'static, str>, NotText> {
+    let (pairs, odd_byte) = bytes.as_chunks::<2>();
+    if !odd_byte.is_empty() {
         return Err(NotText::Utf16);
-    };
-    char::decode_utf16(pairs.iter().copied().map(unit))
-        .collect::<Result<String, _>>()
-        .map(Cow::Owned)
-        .map_err(|_| NotText::Utf16)
+    }
+
+    let units = pairs.iter().copied().map(read_unit);
+    match char::decode_utf16(units).collect() {
+        Ok(text) => Ok(Cow::Owned(text)),
+        Err(_) => Err(NotText::Utf16),
+    }
 }
 
 /// The line, from 1, that holds the byte at `offset`.
 pub fn line_at(bytes: &[u8], offset: usize) -> usize {
-    1 + bytes.iter().take(offset).filter(|b| **b == b'\n').count()
+    let before = bytes.iter().take(offset);
+    1 + before.filter(|byte| **byte == b'\n').count()
 }
 
 /// Drops white space around a value, and the invisible characters that copying leaves there.
 pub fn trim(text: &str) -> &str {
-    text.trim_matches(|c: char| {
-        c.is_whitespace() || matches!(c, '\u{FEFF}' | '\u{200B}' | '\u{1A}')
-    })
+    text.trim_matches(is_blank)
+}
+
+/// White space, a byte-order mark, a zero-width space or DOS's end-of-file character.
+fn is_blank(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{FEFF}' | '\u{200B}' | '\u{1A}')
 }
 
 /// Decodes base64 in either alphabet, padded or not, and wrapped over any number of lines.
@@ -67,16 +77,21 @@ pub fn base64(text: &str) -> Option<Vec<u8>> {
         &STANDARD,
         GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
     );
+
     let standard: String = trim(text)
         .chars()
         .filter(|c| !c.is_whitespace())
-        .map(|c| match c {
-            '-' => '+',
-            '_' => '/',
-            other => other,
-        })
+        .map(to_standard_alphabet)
         .collect();
     LENIENT.decode(standard).ok()
+}
+
+fn to_standard_alphabet(c: char) -> char {
+    match c {
+        '-' => '+',
+        '_' => '/',
+        other => other,
+    }
 }
 
 /// The label and the bytes of the first PEM block, whatever its line length and line endings.
@@ -89,25 +104,35 @@ pub fn pem(text: &str) -> Option<(&str, Vec<u8>)> {
 
 /// Makes a store's words fit to log and keep: one short line, with none of `secrets` in it.
 pub fn redact(text: &str, secrets: &[&str]) -> String {
-    const LONGEST: usize = 200;
     let mut text = text.to_owned();
-    for secret in secrets.iter().filter(|secret| !secret.is_empty()) {
-        let secret = secret.to_ascii_lowercase();
-        let lower = text.to_ascii_lowercase();
-        let mut masked = String::new();
-        let mut copied = 0;
-        for (start, found) in lower.match_indices(&secret) {
-            masked.push_str(&text[copied..start]);
-            masked.push_str("***");
-            copied = start + found.len();
+    for secret in secrets {
+        if !secret.is_empty() {
+            text = mask(&text, secret);
         }
-        masked.push_str(&text[copied..]);
-        text = masked;
     }
+
+    // It is cut only now, since half of a secret would not have been found.
     text.chars()
-        .take(LONGEST)
+        .take(MAX_REDACTED_CHARS)
         .map(|c| if c.is_control() { ' ' } else { c })
         .collect()
+}
+
+/// Puts `***` in place of `secret`, in whichever ASCII case it appears.
+fn mask(text: &str, secret: &str) -> String {
+    // Changing ASCII case moves no byte, so a position in the copy is one in `text` too.
+    let lower_text = text.to_ascii_lowercase();
+    let lower_secret = secret.to_ascii_lowercase();
+
+    let mut masked = String::new();
+    let mut copied_to = 0;
+    for (start, found) in lower_text.match_indices(&lower_secret) {
+        masked.push_str(&text[copied_to..start]);
+        masked.push_str("***");
+        copied_to = start + found.len();
+    }
+    masked.push_str(&text[copied_to..]);
+    masked
 }
 
 #[cfg(test)]

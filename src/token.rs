@@ -10,37 +10,46 @@ use utoipa::ToSchema;
 use crate::keys::SigningKey;
 use crate::model::{QuestionHash, Time};
 
+/// The `iss` claim of every token.
 pub const ISSUER: &str = "vendorgate";
 
+/// Signs tokens with the current key, and verifies them against every published key.
 pub struct Tokens {
-    current: Published,
-    others: Vec<Published>,
+    current: PublishedKey,
+    /// Spare or retired.
+    others: Vec<PublishedKey>,
 }
 
-struct Published {
+struct PublishedKey {
     key: SigningKey,
     /// The encoded header of every token that this key signs.
     header: String,
 }
 
+/// The payload of a token: one verdict about one device and product.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Claims<'a> {
     pub iss: Cow<'a, str>,
+    /// The product for a yes, and `denied:` and the product for a no.
     pub aud: Cow<'a, str>,
+    /// The device.
     pub sub: Cow<'a, str>,
     pub iat: i64,
     pub exp: i64,
     pub licensed: bool,
     pub status: Cow<'a, str>,
+    /// The caller's own nonce, if it sent one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub nonce: Option<Cow<'a, str>>,
-    #[serde(with = "question")]
+    /// The question that the verdict answers.
+    #[serde(with = "question_base64")]
     pub q: QuestionHash,
     /// `checked_at` in microseconds. It orders the token against a later no, which `iat` cannot:
     /// a cached yes may be signed after the no that overturned it.
     pub seq: i64,
 }
 
+/// Why a token was not accepted. The message is for the caller.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 pub enum BadToken {
     #[error("send the token as `Authorization: Bearer <token>`")]
@@ -73,98 +82,112 @@ struct PublicKey {
 }
 
 impl Tokens {
-    /// `None` without a key.
+    /// The first key signs. It gives `None` without a key.
     pub fn new(keys: Vec<SigningKey>) -> Option<Self> {
-        let mut published = keys.into_iter().map(|key| {
-            let header = format!(r#"{{"alg":"EdDSA","typ":"JWT","kid":"{}"}}"#, key.id);
-            Published {
-                key,
-                header: URL_SAFE_NO_PAD.encode(header),
-            }
-        });
-        Some(Self {
-            current: published.next()?,
-            others: published.collect(),
-        })
+        let mut keys = keys.into_iter().map(PublishedKey::new);
+        let current = keys.next()?;
+        let others = keys.collect();
+        Some(Self { current, others })
     }
 
+    /// Gives the token, `header.payload.signature`.
     pub fn sign(&self, claims: &Claims) -> serde_json::Result<String> {
         let mut payload = Vec::with_capacity(384);
         serde_json::to_writer(&mut payload, claims)?;
+
         let mut token = String::with_capacity(640);
         token.push_str(&self.current.header);
         token.push('.');
         URL_SAFE_NO_PAD.encode_string(payload, &mut token);
+
         let signature = self.current.key.sign(token.as_bytes());
         token.push('.');
         URL_SAFE_NO_PAD.encode_string(signature, &mut token);
         Ok(token)
     }
 
+    /// The claims of a token that one of our keys signed, and that has not expired.
     pub fn verify(&self, token: &str, now: Time) -> Result<Claims<'static>, BadToken> {
-        let claims = self.authentic(token).ok_or(BadToken::Forged)?;
+        let claims = self.authentic_claims(token).ok_or(BadToken::Forged)?;
         if claims.exp <= now.seconds() {
             return Err(BadToken::Expired);
         }
         Ok(claims)
     }
 
-    /// The header is matched whole against our own, so a token cannot choose its algorithm.
-    fn authentic(&self, token: &str) -> Option<Claims<'static>> {
-        let (signed, signature) = token.rsplit_once('.')?;
-        let (header, payload) = signed.split_once('.')?;
-        let signer = self
-            .published()
-            .find(|published| published.header == header)?;
-        let signature = URL_SAFE_NO_PAD.decode(signature).ok()?;
-        signer
-            .key
-            .verifies(signed.as_bytes(), &signature)
-            .then_some(())?;
-        let claims: Claims = serde_json::from_slice(&URL_SAFE_NO_PAD.decode(payload).ok()?).ok()?;
-        (claims.iss == ISSUER).then_some(claims)
-    }
-
+    /// The public keys, for apps that verify tokens themselves.
     pub fn key_set(&self) -> KeySet {
-        let public = |Published { key, .. }: &Published| PublicKey {
-            kty: "OKP",
-            crv: "Ed25519",
-            alg: "EdDSA",
-            purpose: "sig",
-            kid: key.id.clone(),
-            x: key.public.clone(),
-        };
         KeySet {
-            keys: self.published().map(public).collect(),
+            keys: self.published().map(PublishedKey::to_jwk).collect(),
         }
     }
 
-    fn published(&self) -> impl Iterator<Item = &Published> {
+    fn authentic_claims(&self, token: &str) -> Option<Claims<'static>> {
+        let (signed, signature) = token.rsplit_once('.')?;
+        let (header, payload) = signed.split_once('.')?;
+
+        // The header is matched whole against our own, so a token cannot choose its algorithm.
+        let signer = self.published().find(|key| key.header == header)?;
+        let signature = URL_SAFE_NO_PAD.decode(signature).ok()?;
+        if !signer.key.verifies(signed.as_bytes(), &signature) {
+            return None;
+        }
+
+        let payload = URL_SAFE_NO_PAD.decode(payload).ok()?;
+        let claims: Claims = serde_json::from_slice(&payload).ok()?;
+        if claims.iss != ISSUER {
+            return None;
+        }
+        Some(claims)
+    }
+
+    fn published(&self) -> impl Iterator<Item = &PublishedKey> {
         std::iter::once(&self.current).chain(&self.others)
     }
 }
 
-mod question {
-    use serde::de::Error;
-
-    use super::{Deserialize, Engine, QuestionHash, URL_SAFE_NO_PAD};
-
-    pub fn serialize<S: serde::Serializer>(
-        id: &QuestionHash,
-        serializer: S,
-    ) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&URL_SAFE_NO_PAD.encode(id.0))
+impl PublishedKey {
+    fn new(key: SigningKey) -> Self {
+        let header = format!(r#"{{"alg":"EdDSA","typ":"JWT","kid":"{}"}}"#, key.id);
+        Self {
+            key,
+            header: URL_SAFE_NO_PAD.encode(header),
+        }
     }
 
-    pub fn deserialize<'de, D: serde::Deserializer<'de>>(
+    fn to_jwk(&self) -> PublicKey {
+        PublicKey {
+            kty: "OKP",
+            crv: "Ed25519",
+            alg: "EdDSA",
+            purpose: "sig",
+            kid: self.key.id.clone(),
+            x: self.key.public.clone(),
+        }
+    }
+}
+
+/// Writes and reads a [`QuestionHash`] as base64url.
+mod question_base64 {
+    use base64::Engine;
+    use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::model::QuestionHash;
+
+    pub fn serialize<S: Serializer>(hash: &QuestionHash, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&URL_SAFE_NO_PAD.encode(hash.0))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(
         deserializer: D,
     ) -> Result<QuestionHash, D::Error> {
-        let bytes = URL_SAFE_NO_PAD
-            .decode(String::deserialize(deserializer)?)
-            .map_err(Error::custom)?;
-        bytes
-            .try_into()
-            .map(QuestionHash)
-            .map_err(|_| Error::custom("not a question id"))
+        let text = String::deserialize(deserializer)?;
+        let bytes = URL_SAFE_NO_PAD.decode(text).map_err(Error::custom)?;
+        match bytes.try_into() {
+            Ok(hash) => Ok(QuestionHash(hash)),
+            Err(_) => Err(Error::custom("not a question id")),
+        }
     }
 }

@@ -1,3 +1,5 @@
+//! The lenient reader of a request's fields, and the error for one that is wrong.
+
 use std::borrow::Cow;
 use std::fmt;
 
@@ -11,7 +13,12 @@ use crate::text;
 ///
 /// A field is judged only when it is read, so unknown fields are ignored whatever they hold.
 #[derive(Default)]
-pub struct Fields<'a>(Vec<(Cow<'a, str>, Value<'a>)>);
+pub struct Fields<'a>(Vec<Field<'a>>);
+
+struct Field<'a> {
+    name: Cow<'a, str>,
+    value: Value<'a>,
+}
 
 enum Value<'a> {
     Text(Cow<'a, str>),
@@ -25,65 +32,84 @@ enum Value<'a> {
 pub struct InvalidInput(String);
 
 impl InvalidInput {
+    /// A mistake in one field. `expected` follows its name, as in "must be a string".
     pub fn field(name: &str, expected: impl fmt::Display) -> Self {
         Self(format!("`{name}` {expected}"))
     }
 
-    pub fn body(fault: impl fmt::Display) -> Self {
-        Self(format!("the body {fault}"))
+    /// A mistake in the body as a whole. `message` follows the words "the body".
+    pub fn body(message: impl fmt::Display) -> Self {
+        Self(format!("the body {message}"))
     }
 }
 
 impl<'a> Fields<'a> {
+    /// Reads a query string or a URL-encoded form.
     pub fn from_form(form: &'a str) -> Self {
-        let pairs = form_urlencoded::parse(form.as_bytes());
-        Self(
-            pairs
-                .map(|(name, value)| (name, Value::Text(value)))
-                .collect(),
-        )
+        let mut fields = Vec::new();
+        for (name, value) in form_urlencoded::parse(form.as_bytes()) {
+            let value = Value::Text(value);
+            fields.push(Field { name, value });
+        }
+        Self(fields)
     }
 
     /// Adds a body's fields. The body itself says whether it is JSON or a form, since `curl -d`
     /// and `fetch` both mislabel JSON.
     pub fn add_body(&mut self, body: &[u8]) -> Result<(), InvalidInput> {
         let body = text::decode(body)
-            .map_err(|fault| InvalidInput::body(format!("cannot be read: {fault}")))?;
+            .map_err(|error| InvalidInput::body(format!("cannot be read: {error}")))?;
         let body = text::trim(&body);
+
         if body.starts_with('{') {
-            let Object(members) = serde_json::from_str(body).map_err(|fault| {
-                let (line, column) = (fault.line(), fault.column());
-                InvalidInput::body(format!("is not valid JSON at line {line}, column {column}"))
-            })?;
+            let JsonObject(members) = serde_json::from_str(body).map_err(invalid_json)?;
             self.0.extend(members);
-        } else if body.starts_with(['[', '"', '\'', '<', '/', '#', '`']) || body.starts_with("--") {
+            return Ok(());
+        }
+        if looks_like_another_format(body) {
             return Err(InvalidInput::body(
                 "must be a JSON object or a URL-encoded form",
             ));
-        } else {
-            for (name, value) in form_urlencoded::parse(body.as_bytes()) {
-                self.push(&name, &value);
-            }
+        }
+
+        for (name, value) in form_urlencoded::parse(body.as_bytes()) {
+            self.push(&name, &value);
         }
         Ok(())
     }
 
+    /// Adds one field, beside any that has the same name.
     pub fn push(&mut self, name: &str, value: &str) {
-        self.0
-            .push((name.to_owned().into(), Value::Text(value.to_owned().into())));
+        self.0.push(Field {
+            name: name.to_owned().into(),
+            value: Value::Text(value.to_owned().into()),
+        });
+    }
+
+    /// Refuses any field that is not among `names`. It is for a request in which a misspelt
+    /// optional field would do harm.
+    pub fn only(&self, names: &[&str]) -> Result<&Self, InvalidInput> {
+        for field in &self.0 {
+            if !names.contains(&field.name.as_ref()) {
+                let message = format!("may hold only: {}", names.join(", "));
+                return Err(InvalidInput::body(message));
+            }
+        }
+        Ok(self)
     }
 
     /// The field without the white space around it. Absent, null and empty are alike.
     pub fn optional(&self, name: &str) -> Result<Option<&str>, InvalidInput> {
         let mut found = None;
-        for (_, value) in self.0.iter().filter(|(each, _)| each == name) {
-            let Value::Text(value) = value else {
+        for field in self.0.iter().filter(|field| field.name == name) {
+            let Value::Text(value) = &field.value else {
                 return Err(InvalidInput::field(name, "must be a string"));
             };
             let value = text::trim(value);
             if value.is_empty() {
                 continue;
             }
+
             if found.is_some_and(|earlier| earlier != value) {
                 return Err(InvalidInput::field(
                     name,
@@ -95,84 +121,118 @@ impl<'a> Fields<'a> {
         Ok(found)
     }
 
-    /// For a request in which a misspelt optional field would do harm.
-    pub fn only(&self, names: &[&str]) -> Result<&Self, InvalidInput> {
-        let is_known = self.0.iter().all(|(name, _)| names.contains(&&**name));
-        is_known
-            .then_some(self)
-            .ok_or_else(|| InvalidInput::body(format!("may hold only: {}", names.join(", "))))
-    }
-
+    /// As [`Self::optional`], for a field that must be given.
     pub fn required(&self, name: &str) -> Result<&str, InvalidInput> {
         self.optional(name)?
             .ok_or_else(|| InvalidInput::field(name, "is required"))
     }
 
-    /// Free text of at most `longest` characters, on one line.
-    pub fn line(&self, name: &str, longest: usize) -> Result<Option<&str>, InvalidInput> {
-        let value = self.optional(name)?;
-        // A form's undecodable bytes arrive as the replacement character.
-        let unfit = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
-        if value.is_some_and(|value| value.chars().count() > longest || value.contains(unfit)) {
-            let expected = format!("must be one line of UTF-8 text, at most {longest} characters");
+    /// Free text of at most `max_chars` characters, on one line.
+    pub fn line(&self, name: &str, max_chars: usize) -> Result<Option<&str>, InvalidInput> {
+        let Some(value) = self.optional(name)? else {
+            return Ok(None);
+        };
+        if value.chars().count() > max_chars || value.contains(is_unprintable) {
+            let expected =
+                format!("must be one line of UTF-8 text, at most {max_chars} characters");
             return Err(InvalidInput::field(name, expected));
         }
-        Ok(value)
+        Ok(Some(value))
     }
 
+    /// As [`Self::line`], for a customer's secret.
     pub fn private(
         &self,
         name: &str,
-        longest: usize,
+        max_chars: usize,
     ) -> Result<Option<CustomerSecret>, InvalidInput> {
-        Ok(self.line(name, longest)?.map(CustomerSecret::from))
+        let value = self.line(name, max_chars)?;
+        Ok(value.map(CustomerSecret::from))
     }
 
+    /// One of an enum's names, in any case.
     pub fn choice<T: Named>(&self, name: &str) -> Result<Option<T>, InvalidInput> {
-        let unknown = || InvalidInput::field(name, format!("must be one of: {}", T::choices()));
-        let value = self.optional(name)?;
-        value
-            .map(|value| T::from_name(&value.to_ascii_lowercase()).ok_or_else(unknown))
-            .transpose()
+        let Some(value) = self.optional(name)? else {
+            return Ok(None);
+        };
+        let Some(choice) = T::from_name(&value.to_ascii_lowercase()) else {
+            let expected = format!("must be one of: {}", T::choices());
+            return Err(InvalidInput::field(name, expected));
+        };
+        Ok(Some(choice))
     }
 
+    /// `true` or `false`, in any case. A flag that is not given is false.
     pub fn flag(&self, name: &str) -> Result<bool, InvalidInput> {
         match self.optional(name)? {
+            None => Ok(false),
             Some(value) if value.eq_ignore_ascii_case("true") => Ok(true),
-            Some(value) if !value.eq_ignore_ascii_case("false") => {
-                Err(InvalidInput::field(name, "must be true or false"))
-            }
-            _ => Ok(false),
+            Some(value) if value.eq_ignore_ascii_case("false") => Ok(false),
+            Some(_) => Err(InvalidInput::field(name, "must be true or false")),
         }
     }
 }
 
-/// A JSON object's members in order, duplicates included, with numbers exactly as written.
-struct Object(Vec<(Cow<'static, str>, Value<'static>)>);
+/// Gives only the place, since the parser's own message may quote a value.
+fn invalid_json(error: serde_json::Error) -> InvalidInput {
+    let (line, column) = (error.line(), error.column());
+    InvalidInput::body(format!("is not valid JSON at line {line}, column {column}"))
+}
 
-impl<'de> Deserialize<'de> for Object {
+/// Whether the body starts like an array, a quoted string, XML, a comment or multipart. Any text
+/// parses as a form, so these would otherwise pass as one with no known fields.
+fn looks_like_another_format(body: &str) -> bool {
+    body.starts_with(['[', '"', '\'', '<', '/', '#', '`']) || body.starts_with("--")
+}
+
+/// A form's undecodable bytes arrive as the replacement character.
+fn is_unprintable(c: char) -> bool {
+    c.is_control() || c == char::REPLACEMENT_CHARACTER
+}
+
+/// A JSON object's members in order, duplicates included, with numbers exactly as written.
+struct JsonObject(Vec<Field<'static>>);
+
+impl<'de> Deserialize<'de> for JsonObject {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Self(Vec::new()))
+        deserializer.deserialize_map(JsonObjectVisitor)
     }
 }
 
-impl<'de> Visitor<'de> for Object {
-    type Value = Self;
+struct JsonObjectVisitor;
+
+impl<'de> Visitor<'de> for JsonObjectVisitor {
+    type Value = JsonObject;
 
     fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str("an object")
     }
 
-    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
-        while let Some((name, raw)) = map.next_entry::<String, &RawValue>()? {
-            let value = match raw.get().as_bytes().first() {
-                Some(b'n') => continue,
-                Some(b'-' | b'0'..=b'9') => Value::Text(raw.get().to_owned().into()),
-                _ => serde_json::from_str::<String>(raw.get())
-                    .map_or(Value::Other, |text| Value::Text(text.into())),
-            };
-            self.0.push((name.into(), value));
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<JsonObject, A::Error> {
+        let mut members = Vec::new();
+        while let Some((name, json)) = map.next_entry::<String, &RawValue>()? {
+            if let Some(value) = member_value(json.get()) {
+                let name = name.into();
+                members.push(Field { name, value });
+            }
         }
-        Ok(self)
+        Ok(JsonObject(members))
+    }
+}
+
+/// The value that a member's JSON stands for, or `None` for null.
+fn member_value(json: &str) -> Option<Value<'static>> {
+    if json == "null" {
+        return None;
+    }
+
+    let is_number = json.starts_with(|c: char| c == '-' || c.is_ascii_digit());
+    if is_number {
+        return Some(Value::Text(json.to_owned().into()));
+    }
+
+    match serde_json::from_str::<String>(json) {
+        Ok(text) => Some(Value::Text(text.into())),
+        Err(_) => Some(Value::Other),
     }
 }

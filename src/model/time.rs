@@ -1,15 +1,23 @@
+//! Wall-clock time, as it is stored, compared and shown.
+
 use std::fmt;
 use std::ops::{Add, Sub};
 use std::time::{Duration, SystemTime};
 
 use jiff::Timestamp;
 
-/// A wall-clock instant. It is kept to the microsecond, which orders answers, and shown to the second.
+const MICROS_PER_SECOND: i64 = 1_000_000;
+const MICROS_PER_HOUR: i64 = 3600 * MICROS_PER_SECOND;
+
+/// A wall-clock instant. It is kept to the microsecond, which orders answers, and shown to the
+/// second.
+///
+/// Adding or subtracting a duration saturates. The default is the Unix epoch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time(i64);
 
 impl Time {
-    const MICROS: i64 = 1_000_000;
+    const UNIX_EPOCH: Self = Self(0);
 
     pub fn now() -> Self {
         SystemTime::now().into()
@@ -25,53 +33,58 @@ impl Time {
         Self(micros)
     }
 
+    /// Microseconds since the Unix epoch.
     pub const fn micros(self) -> i64 {
         self.0
     }
 
+    /// Whole seconds since the Unix epoch, rounded down.
     pub const fn seconds(self) -> i64 {
-        self.0.div_euclid(Self::MICROS)
+        self.0.div_euclid(MICROS_PER_SECOND)
     }
 
     /// How long after `earlier` this is; zero if it is not after it.
     pub fn since(self, earlier: Self) -> Duration {
-        Duration::from_micros(self.0.saturating_sub(earlier.0).try_into().unwrap_or(0))
+        let micros = self.0.saturating_sub(earlier.0);
+        Duration::from_micros(u64::try_from(micros).unwrap_or(0))
     }
 
     pub fn start_of_hour(self) -> Self {
-        Self(self.0 - self.0.rem_euclid(3600 * Self::MICROS))
+        Self(self.0 - self.0.rem_euclid(MICROS_PER_HOUR))
     }
 
     /// Formats it in UTC by a `strftime` pattern.
     pub fn format(self, pattern: &str) -> String {
-        self.whole_seconds().strftime(pattern).to_string()
+        self.to_timestamp().strftime(pattern).to_string()
     }
 
-    fn whole_seconds(self) -> Timestamp {
-        let range = (Timestamp::MIN.as_second(), Timestamp::MAX.as_second());
-        Timestamp::from_second(self.seconds().clamp(range.0, range.1)).unwrap_or_default()
+    /// The time to show: whole seconds, within the years that can be written.
+    fn to_timestamp(self) -> Timestamp {
+        let earliest = Timestamp::MIN.as_second();
+        let latest = Timestamp::MAX.as_second();
+        let seconds = self.seconds().clamp(earliest, latest);
+        Timestamp::from_second(seconds).unwrap_or_default()
     }
 }
 
-fn micros(duration: Duration) -> i64 {
+fn saturating_micros(duration: Duration) -> i64 {
     duration.as_micros().try_into().unwrap_or(i64::MAX)
 }
 
 impl From<SystemTime> for Time {
     fn from(time: SystemTime) -> Self {
-        Self(micros(
-            time.duration_since(SystemTime::UNIX_EPOCH)
-                .unwrap_or_default(),
-        ))
+        let since_epoch = time
+            .duration_since(SystemTime::UNIX_EPOCH)
+            .unwrap_or_default();
+        Self(saturating_micros(since_epoch))
     }
 }
 
 impl From<Time> for SystemTime {
     fn from(time: Time) -> Self {
-        Self::UNIX_EPOCH
-            + time
-                .min(Time(Timestamp::MAX.as_microsecond()))
-                .since(Time(0))
+        let latest = Time(Timestamp::MAX.as_microsecond());
+        let since_epoch = time.min(latest).since(Time::UNIX_EPOCH);
+        Self::UNIX_EPOCH + since_epoch
     }
 }
 
@@ -79,7 +92,7 @@ impl Add<Duration> for Time {
     type Output = Self;
 
     fn add(self, duration: Duration) -> Self {
-        Self(self.0.saturating_add(micros(duration)))
+        Self(self.0.saturating_add(saturating_micros(duration)))
     }
 }
 
@@ -87,13 +100,13 @@ impl Sub<Duration> for Time {
     type Output = Self;
 
     fn sub(self, duration: Duration) -> Self {
-        Self(self.0.saturating_sub(micros(duration)))
+        Self(self.0.saturating_sub(saturating_micros(duration)))
     }
 }
 
 impl fmt::Display for Time {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.whole_seconds().fmt(out)
+        self.to_timestamp().fmt(out)
     }
 }
 
@@ -106,6 +119,7 @@ impl serde::Serialize for Time {
 impl utoipa::PartialSchema for Time {
     fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
         use utoipa::openapi::{KnownFormat, ObjectBuilder, SchemaFormat, Type};
+
         ObjectBuilder::new()
             .schema_type(Type::String)
             .format(Some(SchemaFormat::KnownFormat(KnownFormat::DateTime)))

@@ -13,24 +13,37 @@ use crate::outbound::{StoreError, StoreErrorKind};
 use crate::rate::{Bucket, Rate};
 use crate::telemetry::{Metrics, StoreMetrics};
 
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
+const DEFAULT_MAX_CONCURRENT: u32 = 256;
+/// How many calls in a row must fail to reach the store for the breaker to open.
 const OUTAGES_TO_OPEN: u32 = 5;
-const PROBE_EVERY: Duration = Duration::from_secs(2);
+/// How often an open breaker lets one call through.
+const PROBE_INTERVAL: Duration = Duration::from_secs(2);
 /// One mistaken `Retry-After` must not silence a store for a day.
-const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+const MAX_PAUSE: Duration = Duration::from_secs(300);
 /// How long a call that changes the store's state goes on, whatever the device does.
-const LONGEST_CHANGE: Duration = Duration::from_secs(60);
+const CHANGE_TIMEOUT: Duration = Duration::from_secs(60);
 
+/// The gate for calls to one provider's store. It limits their number, rate and length, and fails
+/// them at once while the store is down or has asked us to wait.
+///
+/// A call that is safe to repeat goes through `check`. One that changes the store's state takes a
+/// [`CallPermit`] from [`Self::acquire`] first.
 pub struct Guard {
+    /// The provider's name in the settings.
     pub name: String,
+    /// The name of its kind of store.
     pub kind: &'static str,
     /// How long a device waits for this store.
     pub timeout: Duration,
     max_rate: Option<Rate>,
+    /// One for each of `max_concurrent` calls.
     slots: Semaphore,
     state: Mutex<State>,
     metrics: StoreMetrics,
 }
 
+/// How much of `max_rate` a call may draw on.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Priority {
     /// Renews a yes that this replica holds, and may use all of `max_rate`.
@@ -44,52 +57,59 @@ pub enum Priority {
 pub struct Health {
     pub breaker_open: bool,
     pub last_verdict: Option<Time>,
+    /// When, and why.
     pub last_failure: Option<(Time, String)>,
 }
 
-struct State {
-    outages: u32,
-    next_probe: Instant,
-    paused_until: Instant,
-    all: Bucket,
-    others: Bucket,
-    health: Health,
-}
-
-/// Leave to make one call.
-pub struct Admission<'a> {
+/// Permission to make one call. It holds one of the `max_concurrent` slots until it is dropped.
+pub struct CallPermit<'a> {
     guard: &'a Guard,
     _slot: SemaphorePermit<'a>,
 }
 
+/// What a guard remembers between calls.
+struct State {
+    outages_in_a_row: u32,
+    next_probe: Instant,
+    /// The end of the store's `Retry-After`.
+    paused_until: Instant,
+    /// Every call's use of `max_rate`.
+    all_calls: Bucket,
+    /// The use of its half by [`Priority::Other`].
+    other_calls: Bucket,
+    health: Health,
+}
+
+enum BreakerChange {
+    Opened,
+    Closed,
+}
+
 impl Guard {
+    /// Reads the settings that every provider has.
     pub(super) fn read(provider: &Section, kind: &StoreKind, metrics: &Metrics) -> Self {
-        let now = Instant::now();
-        let max_concurrent: u32 = provider.optional("max_concurrent").unwrap_or(256);
+        let max_concurrent = provider
+            .optional("max_concurrent")
+            .unwrap_or(DEFAULT_MAX_CONCURRENT);
+        let timeout = Self::read_timeout(provider);
+        let max_rate = match provider.optional("max_rate") {
+            Some(Limit(rate)) => rate,
+            None => kind.max_rate,
+        };
+
         Self {
             name: provider.name().to_owned(),
             kind: kind.name,
-            timeout: Self::read_timeout(provider),
-            max_rate: provider
-                .optional::<Limit>("max_rate")
-                .map_or(kind.max_rate, |limit| limit.0),
+            timeout,
+            max_rate,
             slots: Semaphore::new((max_concurrent as usize).min(Semaphore::MAX_PERMITS)),
-            state: Mutex::new(State {
-                outages: 0,
-                next_probe: now,
-                paused_until: now,
-                all: Bucket::new(now),
-                others: Bucket::new(now),
-                health: Health::default(),
-            }),
+            state: Mutex::new(State::new(Instant::now())),
             metrics: metrics.store(provider.name()),
         }
     }
 
     pub(super) fn read_timeout(provider: &Section) -> Duration {
-        provider
-            .timeout("timeout")
-            .unwrap_or(Duration::from_secs(5))
+        provider.timeout("timeout").unwrap_or(DEFAULT_TIMEOUT)
     }
 
     pub fn health(&self) -> Health {
@@ -105,62 +125,82 @@ impl Guard {
     where
         F: Future<Output = Result<T, StoreError>>,
     {
-        let asked = Instant::now();
-        let deadline = asked + self.timeout;
-        let _admission = self.admit(priority, deadline).await?;
-        let began = Instant::now();
-        let attempts = async {
-            let error = match attempt().await {
-                Err(error) => error,
-                verified => return verified,
-            };
-            let Some(pause) = self.pause_before_retry(&error, priority, deadline) else {
-                return Err(error);
-            };
-            sleep(pause).await;
-            attempt().await
+        let queued_at = Instant::now();
+        let deadline = queued_at + self.timeout;
+        let _permit = self.acquire(priority, deadline).await?;
+
+        let started_at = Instant::now();
+        let attempts = self.attempt_with_retry(priority, deadline, attempt);
+        let result = match timeout_at(deadline.into(), attempts).await {
+            Ok(result) => result,
+            // A call that spent most of its time in our own queue says nothing about the store.
+            Err(_) if started_at - queued_at > self.timeout / 2 => Err(too_many_calls()),
+            Err(_) => Err(StoreError::timeout(self.timeout)),
         };
-        let result = timeout_at(deadline.into(), attempts)
-            .await
-            .unwrap_or_else(|_| {
-                // A call that spent most of its time in our own queue says nothing about the store.
-                Err(if began - asked > self.timeout / 2 {
-                    crowded()
-                } else {
-                    StoreError::timeout(self.timeout)
-                })
-            });
-        self.record(began, result.as_ref().err());
+
+        self.record(started_at, result.as_ref().err());
         result
     }
 
-    /// Waits for leave to call, until `deadline` at most.
-    pub async fn admit(
+    /// Waits for permission to call, until `deadline` at most.
+    pub async fn acquire(
         &self,
         priority: Priority,
         deadline: Instant,
-    ) -> Result<Admission<'_>, StoreError> {
-        let admitted = self
-            .state
-            .lock()
-            .admit(self.max_rate, priority, Instant::now());
-        let slot = match (admitted, self.slots.try_acquire()) {
-            (Err(error), _) => Err(error),
-            (Ok(()), Ok(slot)) => Ok(slot),
-            (Ok(()), Err(_)) => timeout_at(deadline.into(), self.slots.acquire())
-                .await
-                .ok()
-                .and_then(Result::ok)
-                .ok_or_else(crowded),
-        };
-        let slot = slot.inspect_err(|error| self.metrics.count_failure(error.kind.name()))?;
-        Ok(Admission {
-            guard: self,
-            _slot: slot,
-        })
+    ) -> Result<CallPermit<'_>, StoreError> {
+        match self.wait_for_slot(priority, deadline).await {
+            Ok(slot) => Ok(CallPermit {
+                guard: self,
+                _slot: slot,
+            }),
+            Err(error) => {
+                self.metrics.count_failure(error.kind.name());
+                Err(error)
+            }
+        }
     }
 
-    fn pause_before_retry(
+    async fn wait_for_slot(
+        &self,
+        priority: Priority,
+        deadline: Instant,
+    ) -> Result<SemaphorePermit<'_>, StoreError> {
+        self.state
+            .lock()
+            .allow_call(self.max_rate, priority, Instant::now())?;
+
+        if let Ok(slot) = self.slots.try_acquire() {
+            return Ok(slot);
+        }
+        match timeout_at(deadline.into(), self.slots.acquire()).await {
+            Ok(Ok(slot)) => Ok(slot),
+            _ => Err(too_many_calls()),
+        }
+    }
+
+    async fn attempt_with_retry<T, F>(
+        &self,
+        priority: Priority,
+        deadline: Instant,
+        attempt: impl Fn() -> F,
+    ) -> Result<T, StoreError>
+    where
+        F: Future<Output = Result<T, StoreError>>,
+    {
+        let error = match attempt().await {
+            Ok(value) => return Ok(value),
+            Err(error) => error,
+        };
+        let Some(delay) = self.reserve_retry(&error, priority, deadline) else {
+            return Err(error);
+        };
+
+        sleep(delay).await;
+        attempt().await
+    }
+
+    /// If a retry is worth making, charges it to `max_rate` and says how long to wait first.
+    fn reserve_retry(
         &self,
         error: &StoreError,
         priority: Priority,
@@ -169,127 +209,173 @@ impl Guard {
         if !error.is_outage() && error.retry_after.is_none() {
             return None;
         }
+
         let now = Instant::now();
         let jitter = Duration::from_millis(rand::random_range(20..=120));
-        let pause = error.retry_after.unwrap_or_default().min(LONGEST_PAUSE) + jitter;
+        let delay = error.retry_after.unwrap_or_default().min(MAX_PAUSE) + jitter;
+        let time_left = deadline.saturating_duration_since(now);
+
         let mut state = self.state.lock();
-        state.pause(error, now);
-        let worthwhile =
-            pause < deadline.saturating_duration_since(now) / 2 && !state.health.breaker_open;
-        (worthwhile && state.spend(self.max_rate, priority, now).is_ok()).then_some(pause)
+        state.obey_retry_after(error, now);
+        if delay >= time_left / 2 || state.health.breaker_open {
+            return None;
+        }
+        state.charge(self.max_rate, priority, now).ok()?;
+        Some(delay)
     }
 
-    fn record(&self, began: Instant, error: Option<&StoreError>) {
+    /// Counts a finished call in the metrics, the health and the breaker.
+    fn record(&self, started_at: Instant, error: Option<&StoreError>) {
         let now = Instant::now();
-        self.metrics.seconds.observe((now - began).as_secs_f64());
+        let elapsed = now - started_at;
+        self.metrics.seconds.observe(elapsed.as_secs_f64());
         if let Some(error) = error {
             self.metrics.count_failure(error.kind.name());
         }
-        let Some(open) = self.state.lock().record(error, now) else {
-            return;
-        };
-        self.metrics.breaker_open.set(open.into());
-        if open {
-            tracing::error!(
-                provider = self.name,
-                "the store cannot be reached; its calls now fail at once"
-            );
-        } else {
-            tracing::info!(provider = self.name, "the store is answering again");
+
+        let change = self.state.lock().record(error, now);
+        match change {
+            Some(BreakerChange::Opened) => {
+                self.metrics.breaker_open.set(1);
+                tracing::error!(
+                    provider = self.name,
+                    "the store cannot be reached; its calls now fail at once"
+                );
+            }
+            Some(BreakerChange::Closed) => {
+                self.metrics.breaker_open.set(0);
+                tracing::info!(provider = self.name, "the store is answering again");
+            }
+            None => {}
         }
     }
 }
 
-impl Admission<'_> {
+impl CallPermit<'_> {
     /// Makes a call that changes the store's state: once, and outlasting the device's wait.
     pub async fn change<T>(
         self,
         call: impl Future<Output = Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
-        let (began, longest) = (Instant::now(), LONGEST_CHANGE.max(self.guard.timeout));
-        let result = timeout(longest, call)
-            .await
-            .unwrap_or_else(|_| Err(StoreError::timeout(longest)));
-        self.guard.record(began, result.as_ref().err());
+        let started_at = Instant::now();
+        let call_timeout = CHANGE_TIMEOUT.max(self.guard.timeout);
+        let result = match timeout(call_timeout, call).await {
+            Ok(result) => result,
+            Err(_) => Err(StoreError::timeout(call_timeout)),
+        };
+
+        self.guard.record(started_at, result.as_ref().err());
         result
     }
 }
 
 impl State {
-    fn admit(
+    fn new(now: Instant) -> Self {
+        Self {
+            outages_in_a_row: 0,
+            next_probe: now,
+            paused_until: now,
+            all_calls: Bucket::new(now),
+            other_calls: Bucket::new(now),
+            health: Health::default(),
+        }
+    }
+
+    /// Lets a call past `Retry-After`, the breaker and the rate, or says which of them stops it.
+    fn allow_call(
         &mut self,
         rate: Option<Rate>,
         priority: Priority,
         now: Instant,
     ) -> Result<(), StoreError> {
-        let paused = |why, until: Instant| {
-            StoreError::new(StoreErrorKind::Paused, why).wait(Some(until - now))
-        };
         if now < self.paused_until {
-            return Err(paused("the store asked us to wait", self.paused_until));
+            let reason = "the store asked us to wait";
+            return Err(paused(reason, self.paused_until - now));
         }
         if self.health.breaker_open && now < self.next_probe {
-            return Err(paused(
-                "the store has not been reachable, and is probed every 2 s",
-                self.next_probe,
-            ));
+            let reason = "the store has not been reachable, and is probed every 2 s";
+            return Err(paused(reason, self.next_probe - now));
         }
-        let spent = |wait| {
-            StoreError::new(StoreErrorKind::OverBudget, "`max_rate` is used up").wait(Some(wait))
-        };
-        self.spend(rate, priority, now).map_err(spent)?;
-        self.next_probe = now + PROBE_EVERY;
+        self.charge(rate, priority, now).map_err(rate_used_up)?;
+
+        // If the breaker is open, this call is the probe.
+        self.next_probe = now + PROBE_INTERVAL;
         Ok(())
     }
 
-    fn spend(
+    /// Charges one call to the rate, or says how long until one is allowed.
+    fn charge(
         &mut self,
         rate: Option<Rate>,
         priority: Priority,
         now: Instant,
     ) -> Result<(), Duration> {
-        let Some(rate) = rate else { return Ok(()) };
-        let mut others = self.others;
+        let Some(rate) = rate else {
+            return Ok(());
+        };
+
+        // A copy, so that a call which either bucket refuses is charged to neither.
+        let mut other_calls = self.other_calls;
         if priority == Priority::Other {
-            others.take(rate.half(), now)?;
+            other_calls.take(rate.half(), now)?;
         }
-        self.all.take(rate, now)?;
-        self.others = others;
+        self.all_calls.take(rate, now)?;
+        self.other_calls = other_calls;
         Ok(())
     }
 
-    fn pause(&mut self, error: &StoreError, now: Instant) {
+    fn obey_retry_after(&mut self, error: &StoreError, now: Instant) {
         if let Some(wait) = error.retry_after {
-            self.paused_until = self.paused_until.max(now + wait.min(LONGEST_PAUSE));
+            let until = now + wait.min(MAX_PAUSE);
+            self.paused_until = self.paused_until.max(until);
         }
     }
 
-    /// Gives the breaker's new position, if it has moved.
-    fn record(&mut self, error: Option<&StoreError>, now: Instant) -> Option<bool> {
+    /// Notes how a call ended, and says whether that moved the breaker.
+    fn record(&mut self, error: Option<&StoreError>, now: Instant) -> Option<BreakerChange> {
         match error {
+            // Our own limits say nothing about the store.
             Some(error) if error.kind == StoreErrorKind::OverBudget => return None,
             Some(error) => {
-                self.pause(error, now);
+                self.obey_retry_after(error, now);
                 self.health.last_failure = Some((Time::now(), error.reason.clone()));
             }
             None => self.health.last_verdict = Some(Time::now()),
         }
-        self.outages = if error.is_some_and(StoreError::is_outage) {
-            self.outages.saturating_add(1)
+
+        if error.is_some_and(StoreError::is_outage) {
+            self.outages_in_a_row = self.outages_in_a_row.saturating_add(1);
         } else {
-            0
-        };
-        let open = self.outages >= OUTAGES_TO_OPEN;
-        if open == self.health.breaker_open {
+            self.outages_in_a_row = 0;
+        }
+        self.update_breaker(now)
+    }
+
+    fn update_breaker(&mut self, now: Instant) -> Option<BreakerChange> {
+        let should_be_open = self.outages_in_a_row >= OUTAGES_TO_OPEN;
+        if should_be_open == self.health.breaker_open {
             return None;
         }
-        self.health.breaker_open = open;
-        self.next_probe = now + PROBE_EVERY;
-        Some(open)
+
+        self.health.breaker_open = should_be_open;
+        self.next_probe = now + PROBE_INTERVAL;
+        if should_be_open {
+            Some(BreakerChange::Opened)
+        } else {
+            Some(BreakerChange::Closed)
+        }
     }
 }
 
-fn crowded() -> StoreError {
+fn paused(reason: &str, wait: Duration) -> StoreError {
+    StoreError::new(StoreErrorKind::Paused, reason).wait(Some(wait))
+}
+
+fn rate_used_up(wait: Duration) -> StoreError {
+    StoreError::new(StoreErrorKind::OverBudget, "`max_rate` is used up").wait(Some(wait))
+}
+
+fn too_many_calls() -> StoreError {
     StoreError::new(
         StoreErrorKind::OverBudget,
         "`max_concurrent` calls are already waiting for the store",

@@ -111,7 +111,7 @@ impl Licensing {
             let admission = product
                 .offer
                 .guard
-                .admit(Priority::Other, order.deadline)
+                .acquire(Priority::Other, order.deadline)
                 .await?;
             if !self.storage.intend(&entry).await? {
                 continue;

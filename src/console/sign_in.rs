@@ -58,5 +58,5 @@ fn authenticate(
         return Err(ApiError::new(ErrorCode::InvalidToken, detail));
     }
 
-    token.admit(presented, address)
+    token.authenticate(presented, address)
 }

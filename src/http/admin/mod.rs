@@ -71,7 +71,7 @@ async fn require_token(
     request: Request,
     next: Next,
 ) -> Result<Response, ApiError> {
-    token.admit(bearer(request.headers()), caller.address)?;
+    token.authenticate(bearer(request.headers()), caller.address)?;
     Ok(([(CACHE_CONTROL, "no-store")], next.run(request).await).into_response())
 }
 

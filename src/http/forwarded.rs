@@ -4,41 +4,50 @@ use std::net::{IpAddr, SocketAddr};
 
 use ipnet::IpNet;
 
-/// Walks `X-Forwarded-For` from the right for as long as each hop is trusted. Everything further
-/// left was written by the client, and so is anything after an entry that is not an address.
+/// The client's address, given the connection's `peer` and the `lines` of `X-Forwarded-For`.
+///
+/// Walks the header from the right for as long as each hop is trusted. Everything further left was
+/// written by the client, and so is anything after an entry that is not an address.
 pub fn client<'a>(
     peer: IpAddr,
     lines: impl DoubleEndedIterator<Item = &'a [u8]>,
     trusted: &[IpNet],
 ) -> IpAddr {
-    let mut hops = lines
+    let mut entries_from_right = lines
         .rev()
-        .flat_map(|line| line.rsplit(|byte| *byte == b','))
-        .map_while(address);
+        .flat_map(|line| line.rsplit(|byte| *byte == b','));
+
     let mut client = peer;
-    while is_trusted(client, trusted)
-        && let Some(hop) = hops.next()
-    {
+    while is_trusted(client, trusted) {
+        let Some(hop) = entries_from_right.next().and_then(parse_entry) else {
+            break;
+        };
         client = hop;
     }
     client
 }
 
+/// Whether `address` is one of the operator's own proxies.
 pub fn is_trusted(address: IpAddr, trusted: &[IpNet]) -> bool {
     trusted.iter().any(|network| network.contains(&address))
 }
 
 /// Some proxies add the port, or brackets.
-fn address(entry: &[u8]) -> Option<IpAddr> {
+fn parse_entry(entry: &[u8]) -> Option<IpAddr> {
     let entry = str::from_utf8(entry).ok()?.trim();
-    let bare = entry
+    if let Ok(address) = strip_brackets(entry).parse::<IpAddr>() {
+        return Some(address.to_canonical());
+    }
+
+    let with_port: SocketAddr = entry.parse().ok()?;
+    Some(with_port.ip().to_canonical())
+}
+
+fn strip_brackets(entry: &str) -> &str {
+    entry
         .strip_prefix('[')
-        .and_then(|entry| entry.strip_suffix(']'))
-        .unwrap_or(entry);
-    let address = bare
-        .parse()
-        .or_else(|_| entry.parse::<SocketAddr>().map(|with_port| with_port.ip()));
-    Some(address.ok()?.to_canonical())
+        .and_then(|rest| rest.strip_suffix(']'))
+        .unwrap_or(entry)
 }
 
 #[cfg(test)]

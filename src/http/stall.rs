@@ -1,3 +1,5 @@
+//! A write timeout for accepted connections.
+
 use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -11,16 +13,17 @@ use tokio::time::{Sleep, sleep};
 /// otherwise keep the connection, and perhaps a bundle transfer, for ever.
 pub struct StallLimit {
     stream: TcpStream,
-    patience: Duration,
-    stalled: Option<Pin<Box<Sleep>>>,
+    timeout: Duration,
+    /// Started by a write that has to wait, and cleared by the next that does not.
+    timer: Option<Pin<Box<Sleep>>>,
 }
 
 impl StallLimit {
-    pub fn new(stream: TcpStream, patience: Duration) -> Self {
+    pub fn new(stream: TcpStream, timeout: Duration) -> Self {
         Self {
             stream,
-            patience,
-            stalled: None,
+            timeout,
+            timer: None,
         }
     }
 }
@@ -29,9 +32,9 @@ impl AsyncRead for StallLimit {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
-        into: &mut ReadBuf<'_>,
+        buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_read(context, into)
+        Pin::new(&mut self.stream).poll_read(context, buffer)
     }
 }
 
@@ -41,21 +44,14 @@ impl AsyncWrite for StallLimit {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        let Self {
-            stream,
-            patience,
-            stalled,
-        } = &mut *self;
-        if let Poll::Ready(written) = Pin::new(stream).poll_write(context, bytes) {
-            *stalled = None;
-            return Poll::Ready(written);
+        if let Poll::Ready(result) = Pin::new(&mut self.stream).poll_write(context, bytes) {
+            self.timer = None;
+            return Poll::Ready(result);
         }
-        ready!(
-            stalled
-                .get_or_insert_with(|| Box::pin(sleep(*patience)))
-                .as_mut()
-                .poll(context)
-        );
+
+        let timeout = self.timeout;
+        let timer = self.timer.get_or_insert_with(|| Box::pin(sleep(timeout)));
+        ready!(timer.as_mut().poll(context));
         Poll::Ready(Err(io::ErrorKind::TimedOut.into()))
     }
 

@@ -1,3 +1,5 @@
+//! `vendorgate healthcheck`: asks the running proxy whether it is ready.
+
 use std::io;
 use std::net::SocketAddr;
 use std::process::ExitCode;
@@ -5,45 +7,47 @@ use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
+use tokio::time::timeout;
 
 use super::{ConfigFile, Fatal, Outcome, local_url};
 use crate::config::{Reader, SettingError, Sources};
 
-/// Reads only `server.listen`, so that a probe costs no key parsing or TLS set-up.
+const REQUEST: &[u8] = b"GET /readyz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n";
+const TIMEOUT: Duration = Duration::from_secs(3);
+const MAX_REPLY_BYTES: u64 = 4096;
+
+/// Succeeds only if `/readyz` answers 200.
 pub async fn run(file: ConfigFile) -> Outcome {
-    let reader = Reader::new(Sources::load(file.config.as_deref())?);
-    let listen = reader
-        .root()
-        .section("server")
-        .optional::<SocketAddr>("listen");
-    let url = local_url(
-        listen.ok_or_else(|| SettingError::new("server.listen", "must be an address and port"))?,
-    );
-    let status = tokio::time::timeout(
-        Duration::from_secs(3),
-        readiness(url.trim_start_matches("http://")),
-    )
-    .await;
-    match status.unwrap_or_else(|elapsed| Err(elapsed.into())) {
-        Ok(status) if status == "200" => Ok(ExitCode::SUCCESS),
-        Ok(status) => Err(Fatal::failed(
-            format!("{url}/readyz"),
-            format!("answered {}", status.escape_debug()),
-        )),
-        Err(error) => Err(Fatal::failed(format!("{url}/readyz"), error)),
-    }
+    let url = local_url(read_listen_address(&file)?);
+    let address = url.trim_start_matches("http://");
+
+    let cause = match timeout(TIMEOUT, fetch_status(address)).await {
+        Ok(Ok(status)) if status == "200" => return Ok(ExitCode::SUCCESS),
+        Ok(Ok(status)) => format!("answered {}", status.escape_debug()),
+        Ok(Err(error)) => error.to_string(),
+        Err(elapsed) => io::Error::from(elapsed).to_string(),
+    };
+    Err(Fatal::failed(format!("{url}/readyz"), cause))
 }
 
-async fn readiness(address: &str) -> io::Result<String> {
+/// Reads only `server.listen`, so that a probe costs no key parsing or TLS set-up.
+fn read_listen_address(file: &ConfigFile) -> Result<SocketAddr, SettingError> {
+    let reader = Reader::new(Sources::load(file.config.as_deref())?);
+    let server = reader.root().section("server");
+    server
+        .optional("listen")
+        .ok_or_else(|| SettingError::new("server.listen", "must be an address and port"))
+}
+
+/// The status code of `/readyz` as the reply spells it, or "nothing".
+async fn fetch_status(address: &str) -> io::Result<String> {
     let mut stream = TcpStream::connect(address).await?;
-    stream
-        .write_all(b"GET /readyz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")
-        .await?;
+    stream.write_all(REQUEST).await?;
+
     let mut reply = Vec::new();
-    stream.take(4096).read_to_end(&mut reply).await?;
-    Ok(String::from_utf8_lossy(&reply)
-        .split(' ')
-        .nth(1)
-        .unwrap_or("nothing")
-        .to_owned())
+    stream.take(MAX_REPLY_BYTES).read_to_end(&mut reply).await?;
+
+    let reply = String::from_utf8_lossy(&reply);
+    let status = reply.split(' ').nth(1).unwrap_or("nothing");
+    Ok(status.to_owned())
 }

@@ -1,3 +1,5 @@
+//! `vendorgate init`: writes a commented settings file to start from.
+
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -14,14 +16,12 @@ pub struct Options {
     config: PathBuf,
 }
 
-pub fn run(Options { config }: Options) -> Outcome {
-    // Without the defaults' own heading.
-    let defaults = DEFAULTS
-        .split_once("\n\n")
-        .map_or(DEFAULTS, |(_, rest)| rest);
-    let name = config.display();
-    let written = keys::write_new(&config, &STARTER.replace("# DEFAULTS\n", defaults));
-    written.map_err(|error| Fatal::failed(format!("cannot write {name}"), error))?;
+/// Writes the file, and says what to do next.
+pub fn run(options: Options) -> Outcome {
+    let name = options.config.display();
+    keys::write_new(&options.config, &starter_settings())
+        .map_err(|error| Fatal::failed(format!("cannot write {name}"), error))?;
+
     say(format_args!(
         "Wrote {name}. Fill in your store and product at its end, then run:\n"
     ));
@@ -29,4 +29,13 @@ pub fn run(Options { config }: Options) -> Outcome {
         "  vendorgate doctor --config {name}\n  vendorgate serve --config {name}"
     ));
     Ok(ExitCode::SUCCESS)
+}
+
+/// The starter file with the built-in defaults in it, without their own heading.
+fn starter_settings() -> String {
+    let defaults = match DEFAULTS.split_once("\n\n") {
+        Some((_heading, rest)) => rest,
+        None => DEFAULTS,
+    };
+    STARTER.replace("# DEFAULTS\n", defaults)
 }

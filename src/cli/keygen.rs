@@ -1,3 +1,5 @@
+//! `vendorgate keygen`: makes a key or a token.
+
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -28,20 +30,25 @@ enum Kind {
     AdminToken,
 }
 
-pub fn run(Options { kind, out }: Options) -> Outcome {
-    let secret = match kind {
+/// Prints the new secret, or writes it to `--out`.
+pub fn run(options: Options) -> Outcome {
+    let secret = match options.kind {
         Kind::SigningKey => SigningKey::generate(),
         Kind::StorageKey => keys::new_storage_key(),
         Kind::AdminToken => keys::new_admin_token(),
     };
-    let Some(path) = out else {
-        say(secret.expose_secret().trim_end());
+    let secret = secret.expose_secret();
+
+    let Some(path) = options.out else {
+        say(secret.trim_end());
         return Ok(ExitCode::SUCCESS);
     };
-    keys::write_new(&path, secret.expose_secret())
+    keys::write_new(&path, secret)
         .map_err(|error| Fatal::failed(format!("cannot write {}", path.display()), error))?;
     say(format_args!("Wrote {}", path.display()));
-    if let Ok(key) = SigningKey::parse(secret.expose_secret().as_bytes()) {
+
+    // Only a signing key parses.
+    if let Ok(key) = SigningKey::parse(secret.as_bytes()) {
         say(format_args!(
             "Its key id is {}, and the public key to pin is {}",
             key.id, key.public

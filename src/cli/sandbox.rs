@@ -1,3 +1,5 @@
+//! `vendorgate sandbox`: runs the simulated stores alone.
+
 use std::net::SocketAddr;
 use std::process::ExitCode;
 
@@ -11,35 +13,43 @@ pub struct Options {
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8081")]
     listen: SocketAddr,
     /// Print the proxy settings for a sandbox at this URL, and exit
-    #[arg(long, value_name = "URL", num_args = 0..=1, default_missing_value = "http://127.0.0.1:8081")]
+    #[arg(
+        long,
+        value_name = "URL",
+        num_args = 0..=1,
+        default_missing_value = "http://127.0.0.1:8081"
+    )]
     print_config: Option<String>,
 }
 
+/// Serves the stores until a signal stops it, or only prints the settings for them.
 pub async fn run(options: Options) -> Outcome {
     if let Some(url) = options.print_config {
-        say(crate::sandbox::settings(url.trim_end_matches('/')).trim_end());
+        let settings = crate::sandbox::settings(url.trim_end_matches('/'));
+        say(settings.trim_end());
         return Ok(ExitCode::SUCCESS);
     }
+
     let stop_requested = signals::stop_requested()?;
     let url = start("--listen", options.listen)?;
     say(format_args!("The sandbox stores are at {url}"));
     say(format_args!(
         "Settings for a proxy in front of them: vendorgate sandbox --print-config {url}"
     ));
+
     stop_requested.await;
     Ok(ExitCode::SUCCESS)
 }
 
-/// Serves the simulated stores until the process ends, and gives their URL.
+/// Serves the simulated stores until the process ends, and gives their URL. `flag` is the option
+/// to blame if `address` cannot be bound.
 pub fn start(flag: &str, address: SocketAddr) -> Result<String, Fatal> {
     let router = crate::sandbox::router()
         .map_err(|error| Fatal::failed("cannot set up the sandbox", error))?;
     let listener = serve::bind(flag, address)?;
     let url = super::local_url(listener.address);
-    tokio::spawn(http::serve_plain(
-        router,
-        listener,
-        CancellationToken::new(),
-    ));
+
+    let never_cancelled = CancellationToken::new();
+    tokio::spawn(http::serve_plain(router, listener, never_cancelled));
     Ok(url)
 }

@@ -1,6 +1,10 @@
 //! What must hold for any bytes given to each parser. The targets in `fuzz/` call these, and a
 //! panic is a finding.
-#![allow(clippy::unwrap_used, reason = "a panic is how a target reports")]
+#![allow(
+    clippy::unwrap_used,
+    clippy::panic,
+    reason = "a panic is how a target reports"
+)]
 
 use std::io::Cursor;
 use std::net::IpAddr;
@@ -13,7 +17,7 @@ use crate::http::forwarded;
 use crate::keys::{self, SigningKey};
 use crate::model::{DeviceId, Fields, Status, Time};
 use crate::providers::wincan::envelope::DecryptionKey;
-use crate::providers::{Question, cydia, rise, wincan};
+use crate::providers::{Question, Term, cydia, rise, wincan};
 use crate::text;
 use crate::token::Tokens;
 
@@ -117,7 +121,7 @@ pub fn keys(input: &[u8]) {
 
 /// A Rise reply or date. The seeds hold the signature of one expiry.
 pub fn rise(input: &[u8]) {
-    let terms = rise::protocol::Terms {
+    let verifier = rise::protocol::Verifier {
         code: "40bd001563085fc35165329ea1ff5c5ecbdbbeef".into(),
         server: Some(rise::protocol::Server {
             id: "Ours".into(),
@@ -126,15 +130,18 @@ pub fn rise(input: &[u8]) {
         others: vec!["Theirs".into()],
         denials: vec!["No.".into()],
     };
-    let said = terms
+    let said = verifier
         .verify(input, "ABCD1234", Time::default())
         .map(|verified| verified.into_answer());
     if let Some(said) = said.ok().filter(|said| said.status.is_yes()) {
-        assert_eq!(said.expiry.unwrap().to_string(), "2014-03-27T18:25:43Z");
+        let Term::Lease(expiry) = said.term else {
+            panic!("a yes from Rise is a lease")
+        };
+        assert_eq!(expiry.to_string(), "2014-03-27T18:25:43Z");
     }
     let date = String::from_utf8_lossy(input);
     assert!(
-        terms
+        verifier
             .verify_proof("ABCD1234", &date, "00", Time::default())
             .is_err()
     );

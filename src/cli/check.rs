@@ -1,16 +1,21 @@
+//! `vendorgate check`: one check, from a shell.
+
 use std::net::Ipv4Addr;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use tokio::time::Instant;
+use tokio::time::{Instant, timeout_at};
 
 use super::setup::Setup;
-use super::{ConfigFile, Fatal, Outcome, say};
+use super::{ConfigFile, Fatal, say};
 use crate::config::Sources;
+use crate::licensing::{ApiError, CheckRequest, Licensing, Verdict};
 use crate::model::{Caller, Fields, Named, RequestId};
-use crate::telemetry;
+use crate::{telemetry, text};
 
+/// The exit code when there is neither a yes nor a no.
 pub const NO_VERDICT: u8 = 2;
+const WRITES_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -31,39 +36,58 @@ pub struct Options {
     explain: bool,
 }
 
-pub async fn run(options: Options) -> Outcome {
+pub async fn run(options: Options) -> Result<ExitCode, Fatal> {
     let setup = Setup::read(Sources::load(options.file.config.as_deref())?)?;
     telemetry::init_for_shell(options.explain);
     let licensing = setup.open().await?.licensing;
-    let mut fields = Fields::default();
-    fields.push("product", &options.product);
-    fields.push("device", &options.device);
-    fields.push(
-        "license_number",
-        &options.license_number.unwrap_or_default(),
-    );
-    fields.push("version", &options.version.unwrap_or_default());
 
-    let caller = Caller {
-        address: Ipv4Addr::LOCALHOST.into(),
-        request: RequestId::random(),
-    };
-    let answered = licensing.check(&fields, caller).await;
-    let until = Instant::now() + Duration::from_secs(3);
-    licensing.write_all(until).await;
-    licensing.close(until).await;
+    let result = check(&licensing, &options).await;
+    let deadline = Instant::now() + WRITES_TIMEOUT;
+    licensing.recorder.drain(deadline).await;
+    let _ = timeout_at(deadline, licensing.services.database.close()).await;
 
-    let verdict = answered.map_err(|refusal| {
-        let cause = refusal
-            .cause
-            .map(|cause| format!(" ({cause})"))
-            .unwrap_or_default();
-        Fatal::failed(refusal.code.name(), format!("{}{cause}", refusal.detail))
-    })?;
+    let verdict = result.map_err(no_verdict)?;
     say(String::from_utf8_lossy(&verdict.body).trim_end());
     Ok(if verdict.status.is_yes() {
         ExitCode::SUCCESS
     } else {
         ExitCode::FAILURE
     })
+}
+
+async fn check(licensing: &Licensing, options: &Options) -> Result<Verdict, ApiError> {
+    let product = licensing.catalog.product(text::trim(&options.product))?;
+    let request = CheckRequest {
+        product,
+        question: product.question(&options.store_fields())?,
+        nonce: None,
+        caller: Caller {
+            address: Ipv4Addr::LOCALHOST.into(),
+            request: RequestId::random(),
+        },
+    };
+    licensing.checks.check(&request).await
+}
+
+impl Options {
+    /// The flags that the product's store reads.
+    fn store_fields(&self) -> Fields<'static> {
+        let mut fields = Fields::default();
+        fields.push("device", &self.device);
+        if let Some(number) = &self.license_number {
+            fields.push("license_number", number);
+        }
+        if let Some(version) = &self.version {
+            fields.push("version", version);
+        }
+        fields
+    }
+}
+
+fn no_verdict(error: ApiError) -> Fatal {
+    let explanation = match error.cause {
+        Some(cause) => format!("{} ({cause})", error.detail),
+        None => error.detail.into_owned(),
+    };
+    Fatal::failed(error.code.name(), explanation)
 }

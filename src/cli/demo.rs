@@ -1,12 +1,26 @@
+//! `vendorgate demo`: the proxy and the sandbox together, with no set-up.
+
 use std::net::SocketAddr;
+use std::path::Path;
+use std::process::ExitCode;
 
 use secrecy::ExposeSecret;
 
 use super::serve::Proxy;
 use super::setup::Setup;
-use super::{Fatal, Outcome, local_url, say};
+use super::{Fatal, local_url, say};
 use crate::config::Sources;
 use crate::{sandbox, telemetry};
+
+/// A shell that is set up for production must not point the demo at a real store or database.
+const IGNORED_VARIABLES: [&str; 6] = [
+    "PROVIDERS",
+    "PRODUCTS",
+    "NEST",
+    "DATABASE",
+    "KEYS",
+    "ADMIN__TOKEN",
+];
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -21,57 +35,44 @@ pub struct Options {
     sandbox_listen: SocketAddr,
 }
 
-pub async fn run(options: Options) -> Outcome {
+pub async fn run(options: Options) -> Result<ExitCode, Fatal> {
     let data = tempfile::tempdir()
         .map_err(|error| Fatal::failed("cannot make a temporary folder", error))?;
     let stores = super::sandbox::start("--sandbox-listen", options.sandbox_listen)?;
 
-    let mut sources = Sources::defaults()?;
-    sources.add_toml("the sandbox settings", &sandbox::settings(&stores))?;
-    sources.set("log.requests", "true");
-    // A shell that is set up for production must not point the demo at a real store or database.
-    sources.add_environment(|key| {
-        ![
-            "PROVIDERS",
-            "PRODUCTS",
-            "NEST",
-            "DATABASE",
-            "KEYS",
-            "ADMIN__TOKEN",
-        ]
-        .iter()
-        .any(|real| key.starts_with(real))
-    });
-    sources.set("data_dir", data.path().to_string_lossy());
-    for (key, flag) in [
-        ("server.listen", options.listen),
-        ("admin.listen", options.admin_listen),
-    ] {
-        if let Some(address) = flag {
-            sources.set(key, address.to_string());
-        }
-    }
-    let setup = Setup::read(sources)?;
+    let setup = Setup::read(sources(&options, &stores, data.path())?)?;
     telemetry::init(setup.settings.log);
     // The sandbox's token, which is public.
-    let token = setup
-        .settings
-        .admin_token
-        .as_ref()
-        .map(|token| token.expose_secret().to_owned())
-        .unwrap_or_default();
+    let token = match &setup.settings.admin_token {
+        Some(token) => token.expose_secret().to_owned(),
+        None => String::new(),
+    };
     let proxy = Proxy::start(setup).await?;
 
-    let (api, console) = (
-        local_url(proxy.devices.address),
-        local_url(proxy.admin.address),
-    );
+    let api = local_url(proxy.devices.address);
+    let console = local_url(proxy.admin.address);
     say("vendorgate is running against simulated stores. Nothing is kept; Ctrl-C stops it.\n");
-    say(format_args!("  Device API  {api}  (reference: {api}/docs)"));
-    say(format_args!(
+    say(format!("  Device API  {api}  (reference: {api}/docs)"));
+    say(format!(
         "  Console     {console}  (sign in with the token {token})"
     ));
-    say(format_args!("  Sandbox     {stores}\n"));
+    say(format!("  Sandbox     {stores}\n"));
     say(sandbox::examples(&api, &stores));
     proxy.run().await
+}
+
+fn sources(options: &Options, stores_url: &str, data_dir: &Path) -> Result<Sources, Fatal> {
+    let mut sources = Sources::defaults()?;
+    sources.add_toml("the sandbox settings", &sandbox::settings(stores_url))?;
+    sources.set("log.requests", "true");
+    sources.add_environment(|key| !IGNORED_VARIABLES.iter().any(|name| key.starts_with(name)));
+
+    sources.set("data_dir", data_dir.to_string_lossy());
+    if let Some(address) = options.listen {
+        sources.set("server.listen", address.to_string());
+    }
+    if let Some(address) = options.admin_listen {
+        sources.set("admin.listen", address.to_string());
+    }
+    Ok(sources)
 }

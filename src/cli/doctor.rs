@@ -1,3 +1,6 @@
+//! `vendorgate doctor`: tests the settings, keys, database and stores, and changes nothing.
+
+use std::fmt::Display;
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -6,31 +9,34 @@ use std::time::Duration;
 use futures_util::future::join_all;
 
 use super::setup::{Setup, has_database};
-use super::{ConfigFile, Fatal, Outcome, say};
+use super::{ConfigFile, Fatal, say};
 use crate::config::{SettingErrors, Settings, Sources};
-use crate::keys::{ConfiguredKeys, Missing};
+use crate::keys::{ConfiguredKeys, Missing, Vault};
+use crate::licensing::Catalog;
 use crate::model::Finding;
-use crate::storage::{Database, DatabaseError};
+use crate::storage::{Contents, Database, DatabaseError};
 
+const NEST_TIMEOUT: Duration = Duration::from_secs(15);
+
+/// Prints each finding as it comes, and counts the faults.
 #[derive(Default)]
 struct Report {
     faults: usize,
 }
 
-pub async fn run(file: ConfigFile) -> Outcome {
+pub async fn run(file: ConfigFile) -> Result<ExitCode, Fatal> {
     let mut report = Report::default();
-    match Sources::load(file.config.as_deref())
-        .map_err(Fatal::from)
-        .and_then(Setup::read)
-    {
+    let sources = Sources::load(file.config.as_deref()).map_err(Fatal::from);
+    match sources.and_then(Setup::read) {
         Ok(setup) => report.examine(setup).await,
-        Err(Fatal::Settings(faults)) => report.faults(faults),
+        Err(Fatal::Settings(errors)) => report.setting_errors(errors),
         Err(other) => return Err(other),
     }
+
     match report.faults {
         0 => say("\nNo faults found."),
         1 => say("\n1 fault found."),
-        faults => say(format_args!("\n{faults} faults found.")),
+        faults => say(format!("\n{faults} faults found.")),
     }
     Ok(if report.faults == 0 {
         ExitCode::SUCCESS
@@ -41,22 +47,9 @@ pub async fn run(file: ConfigFile) -> Outcome {
 
 impl Report {
     async fn examine(&mut self, setup: Setup) {
-        self.line("settings", Ok("read without a fault".to_owned()));
-        setup
-            .remarks
-            .warnings
-            .iter()
-            .for_each(|warning| say(format_args!("warn  {warning}")));
-        for key in setup.public_credentials() {
-            say(format_args!(
-                "warn  {key}: is one of the sandbox's public credentials; replace it in production"
-            ));
-        }
-        if setup.settings.admin_token.is_none() {
-            say(
-                "warn  admin.token: is not set, so there is no console; `vendorgate keygen admin-token` makes one",
-            );
-        }
+        self.ok("settings", "read without a fault");
+        print_warnings(&setup);
+
         let Setup {
             settings,
             catalog,
@@ -65,116 +58,132 @@ impl Report {
             ..
         } = setup;
         if settings.database.url.is_none() || nest.is_some() {
-            self.line("data_dir", writable(&settings.data_dir));
+            self.finding("data_dir", test_writing(&settings.data_dir));
         }
         self.keys_and_database(keys, &settings).await;
-
-        let diagnoses = catalog.products().map(async |product| {
-            let subject = format!(
-                "providers.{} (for {})",
-                product.offer.guard.name, product.name
-            );
-            (
-                subject,
-                within(
-                    product.offer.guard.timeout * 2,
-                    product.offer.listing.diagnose(),
-                )
-                .await,
-            )
-        });
-        let mut subjects = join_all(diagnoses).await;
+        self.stores(&catalog).await;
         if let Some(nest) = nest {
-            subjects.push((
-                "nest".to_owned(),
-                within(Duration::from_secs(15), nest.diagnose()).await,
-            ));
-        }
-        for (subject, findings) in subjects {
-            findings
-                .into_iter()
-                .for_each(|finding| self.line(&subject, finding));
+            for finding in within(NEST_TIMEOUT, nest.diagnose()).await {
+                self.finding("nest", finding);
+            }
         }
     }
 
     async fn keys_and_database(&mut self, keys: ConfiguredKeys, settings: &Settings) {
         let exists = has_database(settings);
-        let keys = match keys.complete(
-            &settings.data_dir,
-            if exists {
-                Missing::Refuse
-            } else {
-                Missing::Pretend
-            },
-        ) {
+        let missing = if exists {
+            Missing::Refuse
+        } else {
+            Missing::Pretend
+        };
+        let keys = match keys.complete(&settings.data_dir, missing) {
             Ok(keys) => keys,
-            Err(faults) => return self.faults(faults),
+            Err(errors) => return self.setting_errors(errors),
         };
         if !exists {
-            return self.line(
+            return self.ok(
                 "database",
-                Ok("the first start will make it, with any keys that are not given".to_owned()),
+                "the first start will make it, with any keys that are not given",
             );
         }
-        let ids: Vec<_> = keys.signing.iter().map(|key| &*key.id).collect();
-        self.line(
+
+        let storage_key = keys.vault.key_id();
+        let signing_keys: Vec<_> = keys.signing.iter().map(|key| &*key.id).collect();
+        let signing_keys = signing_keys.join(", ");
+        self.ok(
             "keys",
-            Ok(format!(
-                "storage key {}; signing keys {}",
-                keys.vault.key_id(),
-                ids.join(", ")
-            )),
+            format!("storage key {storage_key}; signing keys {signing_keys}"),
         );
-        let inspect = async {
-            let storage =
-                Database::new(&settings.database, &settings.data_dir, Arc::new(keys.vault))?;
-            let found = storage.inspect().await;
-            storage.close().await;
-            found
-        };
-        let advice = if settings.database.url.is_some() {
-            "check `database.url`, and that the server is up"
-        } else {
-            "check the files in `data_dir`"
-        };
-        let finding = match inspect.await {
-            Ok(true) => Ok("answers, and its schema and storage key are right".to_owned()),
-            Ok(false) => Ok("answers, and is empty; the first start will set it up".to_owned()),
-            Err(error @ DatabaseError::Unavailable(_)) => Err(format!("{error}; {advice}")),
-            Err(unusable) => Err(unusable.to_string()),
-        };
-        self.line("database", finding);
+        self.finding("database", test_database(settings, keys.vault).await);
     }
 
-    fn faults(&mut self, SettingErrors(faults): SettingErrors) {
-        faults
-            .into_iter()
-            .for_each(|fault| self.line(&fault.key.escape_debug().to_string(), Err(fault.message)));
-    }
+    async fn stores(&mut self, catalog: &Catalog) {
+        let diagnoses = catalog
+            .products()
+            .map(|product| within(product.guard().timeout * 2, product.diagnose()));
+        let diagnoses = join_all(diagnoses).await;
 
-    fn line(&mut self, subject: &str, finding: Finding) {
-        self.faults += usize::from(finding.is_err());
-        match finding {
-            Ok(text) => say(format_args!("ok    {subject}: {text}")),
-            Err(text) => say(format_args!("FAIL  {subject}: {text}")),
+        for (product, findings) in catalog.products().zip(diagnoses) {
+            let subject = format!("providers.{} (for {})", product.guard().name, product.name);
+            for finding in findings {
+                self.finding(&subject, finding);
+            }
         }
+    }
+
+    fn setting_errors(&mut self, SettingErrors(errors): SettingErrors) {
+        for error in errors {
+            self.fail(error.key.escape_debug(), error.message);
+        }
+    }
+
+    fn finding(&mut self, subject: &str, finding: Finding) {
+        match finding {
+            Ok(text) => self.ok(subject, text),
+            Err(text) => self.fail(subject, text),
+        }
+    }
+
+    fn ok(&self, subject: &str, text: impl Display) {
+        say(format!("ok    {subject}: {text}"));
+    }
+
+    fn fail(&mut self, subject: impl Display, text: impl Display) {
+        self.faults += 1;
+        say(format!("FAIL  {subject}: {text}"));
     }
 }
 
-async fn within(limit: Duration, diagnosis: impl Future<Output = Vec<Finding>>) -> Vec<Finding> {
-    let silent = |_| {
-        vec![Err(format!(
-            "no reply within {}; check `url`, `proxy` and the network",
-            humantime::format_duration(limit)
-        ))]
+fn print_warnings(setup: &Setup) {
+    for warning in &setup.remarks.warnings {
+        say(format!("warn  {warning}"));
+    }
+    for key in setup.public_credentials() {
+        say(format!(
+            "warn  {key}: is one of the sandbox's public credentials; replace it in production"
+        ));
+    }
+    if setup.settings.admin_token.is_none() {
+        say("warn  admin.token: is not set, so there is no console; \
+             `vendorgate keygen admin-token` makes one");
+    }
+}
+
+async fn test_database(settings: &Settings, vault: Vault) -> Finding {
+    let advice = match settings.database.url {
+        Some(_) => "check `database.url`, and that the server is up",
+        None => "check the files in `data_dir`",
     };
-    tokio::time::timeout(limit, diagnosis)
-        .await
-        .unwrap_or_else(silent)
+    match inspect_database(settings, vault).await {
+        Ok(Contents::Ours) => Ok("answers, and its schema and storage key are right".to_owned()),
+        Ok(Contents::Empty) => {
+            Ok("answers, and is empty; the first start will set it up".to_owned())
+        }
+        Err(error @ DatabaseError::Unavailable(_)) => Err(format!("{error}; {advice}")),
+        Err(unusable) => Err(unusable.to_string()),
+    }
+}
+
+async fn inspect_database(settings: &Settings, vault: Vault) -> Result<Contents, DatabaseError> {
+    let database = Database::new(&settings.database, &settings.data_dir, Arc::new(vault))?;
+    let contents = database.inspect().await;
+    database.close().await;
+    contents
+}
+
+/// A diagnosis, or a fault if it takes longer than `timeout`.
+async fn within(timeout: Duration, diagnosis: impl Future<Output = Vec<Finding>>) -> Vec<Finding> {
+    if let Ok(findings) = tokio::time::timeout(timeout, diagnosis).await {
+        return findings;
+    }
+    let waited = humantime::format_duration(timeout);
+    vec![Err(format!(
+        "no reply within {waited}; check `url`, `proxy` and the network"
+    ))]
 }
 
 /// Tries the folder or, if it is not there yet, the one that it would be made in.
-fn writable(data_dir: &Path) -> Finding {
+fn test_writing(data_dir: &Path) -> Finding {
     let nearest = data_dir
         .ancestors()
         .find(|folder| folder.exists())
@@ -182,7 +191,8 @@ fn writable(data_dir: &Path) -> Finding {
     match tempfile::tempfile_in(nearest) {
         Ok(_) => Ok(format!("{} can be written", data_dir.display())),
         Err(error) => Err(format!(
-            "{} cannot be written ({}); give this user write access, or set `data_dir` to another folder",
+            "{} cannot be written ({}); give this user write access, \
+             or set `data_dir` to another folder",
             nearest.display(),
             error.kind()
         )),

@@ -9,7 +9,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
-use super::{ConfigFile, Fatal, Outcome, local_url};
+use super::{ConfigFile, Fatal, local_url};
 use crate::config::{Reader, SettingError, Sources};
 
 const REQUEST: &[u8] = b"GET /readyz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n";
@@ -17,7 +17,7 @@ const TIMEOUT: Duration = Duration::from_secs(3);
 const MAX_REPLY_BYTES: u64 = 4096;
 
 /// Succeeds only if `/readyz` answers 200.
-pub async fn run(file: ConfigFile) -> Outcome {
+pub async fn run(file: ConfigFile) -> Result<ExitCode, Fatal> {
     let url = local_url(read_listen_address(&file)?);
     let address = url.trim_start_matches("http://");
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::{Fatal, Outcome, say};
+use super::{Fatal, say};
 use crate::config::DEFAULTS;
 use crate::keys;
 
@@ -17,7 +17,7 @@ pub struct Options {
 }
 
 /// Writes the file, and says what to do next.
-pub fn run(options: Options) -> Outcome {
+pub fn run(options: Options) -> Result<ExitCode, Fatal> {
     let name = options.config.display();
     keys::write_new(&options.config, &starter_settings())
         .map_err(|error| Fatal::failed(format!("cannot write {name}"), error))?;

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use secrecy::ExposeSecret;
 
-use super::{Fatal, Outcome, say};
+use super::{Fatal, say};
 use crate::keys::{self, SigningKey};
 
 #[derive(clap::Args)]
@@ -31,7 +31,7 @@ enum Kind {
 }
 
 /// Prints the new secret, or writes it to `--out`.
-pub fn run(options: Options) -> Outcome {
+pub fn run(options: Options) -> Result<ExitCode, Fatal> {
     let secret = match options.kind {
         Kind::SigningKey => SigningKey::generate(),
         Kind::StorageKey => keys::new_storage_key(),

@@ -1,5 +1,6 @@
 //! The command line: one file for each command, and only wiring.
 
+mod background;
 mod check;
 mod demo;
 mod doctor;
@@ -17,6 +18,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
+use tokio::runtime::{self, Runtime};
 
 use crate::config::{SettingError, SettingErrors};
 use crate::storage::DatabaseError;
@@ -77,12 +79,10 @@ impl Fatal {
 }
 
 impl From<SettingError> for Fatal {
-    fn from(fault: SettingError) -> Self {
-        Self::Settings(fault.into())
+    fn from(error: SettingError) -> Self {
+        Self::Settings(error.into())
     }
 }
-
-type Outcome = Result<ExitCode, Fatal>;
 
 /// Runs the command that the process was started with.
 pub fn run() -> ExitCode {
@@ -99,15 +99,9 @@ pub fn run() -> ExitCode {
     })
 }
 
-fn execute(command: Command) -> Outcome {
-    // On one core, handing tasks between threads only costs.
-    let mut runtime = match std::thread::available_parallelism().map_or(1, usize::from) {
-        1 => tokio::runtime::Builder::new_current_thread(),
-        _ => tokio::runtime::Builder::new_multi_thread(),
-    };
-    let runtime = runtime.enable_all().max_blocking_threads(32).build();
-    let runtime = runtime.map_err(|error| Fatal::failed("cannot start", error))?;
-    let outcome = runtime.block_on(async {
+fn execute(command: Command) -> Result<ExitCode, Fatal> {
+    let runtime = build_runtime().map_err(|error| Fatal::failed("cannot start", error))?;
+    let result = runtime.block_on(async {
         match command {
             Command::Demo(options) => demo::run(options).await,
             Command::Serve(file) => serve::run(file).await,
@@ -119,9 +113,20 @@ fn execute(command: Command) -> Outcome {
             Command::Healthcheck(file) => healthcheck::run(file).await,
         }
     });
+
     // A name look-up that hangs must not hold up the exit.
     runtime.shutdown_background();
-    outcome
+    result
+}
+
+fn build_runtime() -> std::io::Result<Runtime> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    // On one core, handing tasks between threads only costs.
+    let mut builder = match cores {
+        1 => runtime::Builder::new_current_thread(),
+        _ => runtime::Builder::new_multi_thread(),
+    };
+    builder.enable_all().max_blocking_threads(32).build()
 }
 
 /// Prints a line. Unlike `println!`, it does not panic when the reader has gone.
@@ -132,11 +137,11 @@ fn say(line: impl std::fmt::Display) {
 /// Where this machine reaches a listener.
 fn local_url(mut address: SocketAddr) -> String {
     if address.ip().is_unspecified() {
-        address.set_ip(if address.is_ipv4() {
-            Ipv4Addr::LOCALHOST.into()
-        } else {
-            Ipv6Addr::LOCALHOST.into()
-        });
+        let loopback = match address {
+            SocketAddr::V4(_) => Ipv4Addr::LOCALHOST.into(),
+            SocketAddr::V6(_) => Ipv6Addr::LOCALHOST.into(),
+        };
+        address.set_ip(loopback);
     }
     format!("http://{address}")
 }

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Fatal, Outcome, say, serve, signals};
+use super::{Fatal, say, serve, signals};
 use crate::http;
 
 #[derive(clap::Args)]
@@ -23,7 +23,7 @@ pub struct Options {
 }
 
 /// Serves the stores until a signal stops it, or only prints the settings for them.
-pub async fn run(options: Options) -> Outcome {
+pub async fn run(options: Options) -> Result<ExitCode, Fatal> {
     if let Some(url) = options.print_config {
         let settings = crate::sandbox::settings(url.trim_end_matches('/'));
         say(settings.trim_end());

@@ -7,7 +7,7 @@ use super::Fatal;
 use crate::bundles::Nest;
 use crate::config::{Reader, Remarks, SettingError, Settings, Sources};
 use crate::keys::{ConfiguredKeys, Keys, Missing};
-use crate::licensing::{Catalog, Licensing};
+use crate::licensing::{Catalog, Licensing, Services};
 use crate::storage::{Database, DatabaseError};
 use crate::telemetry::Metrics;
 use crate::token::Tokens;
@@ -22,6 +22,7 @@ pub struct Setup {
     metrics: Arc<Metrics>,
 }
 
+/// A [`Setup`] whose keys have been loaded and whose database has been opened.
 pub struct Opened {
     pub settings: Settings,
     pub licensing: Arc<Licensing>,
@@ -30,21 +31,18 @@ pub struct Opened {
 
 impl Setup {
     pub fn read(sources: Sources) -> Result<Self, Fatal> {
-        let metrics = Arc::new(
-            Metrics::new().map_err(|error| Fatal::failed("cannot set up metrics", error))?,
-        );
+        let metrics =
+            Metrics::new().map_err(|error| Fatal::failed("cannot set up metrics", error))?;
         let reader = Reader::new(sources);
         let root = reader.root();
+
         let settings = Settings::read(&root);
         let catalog = Catalog::read(&root, &metrics);
-        let keys = ConfiguredKeys::read(
-            &root.section("keys"),
-            root.section("database").has_secret("url"),
-        );
-        let nest = Nest::read(
-            &root.section("nest"),
-            &root.path("data_dir").unwrap_or_default(),
-        );
+        let has_shared_database = root.section("database").has_secret("url");
+        let keys = ConfiguredKeys::read(&root.section("keys"), has_shared_database);
+        let data_dir = root.path("data_dir").unwrap_or_default();
+        let nest = Nest::read(&root.section("nest"), &data_dir);
+
         let (settings, remarks) = reader.finish(settings)?;
         Ok(Self {
             settings,
@@ -52,7 +50,7 @@ impl Setup {
             keys,
             nest,
             remarks,
-            metrics,
+            metrics: Arc::new(metrics),
         })
     }
 
@@ -70,7 +68,7 @@ impl Setup {
             .collect()
     }
 
-    /// Makes what is missing and opens the database. A shared one that is down may be caught up with later.
+    /// Makes what is missing and opens the database. A shared one may be down for now.
     pub async fn open(self) -> Result<Opened, Fatal> {
         let Self {
             settings,
@@ -80,10 +78,10 @@ impl Setup {
             metrics,
             remarks,
         } = self;
-        remarks
-            .warnings
-            .iter()
-            .for_each(|warning| tracing::warn!("{warning}"));
+        for warning in &remarks.warnings {
+            tracing::warn!("{warning}");
+        }
+
         let is_shared = settings.database.url.is_some();
         if !is_shared || nest.is_some() {
             make_private_folder(&settings.data_dir)?;
@@ -96,10 +94,13 @@ impl Setup {
         let Keys { signing, vault } = keys.complete(&settings.data_dir, missing)?;
         let tokens = Tokens::new(signing)
             .ok_or_else(|| SettingError::new("keys.signing_files", "is empty"))?;
+
         let vault = Arc::new(vault);
-        let storage = Database::new(&settings.database, &settings.data_dir, vault.clone())?;
-        let licensing = Licensing::new(&settings, catalog, tokens, vault, storage, metrics);
-        match licensing.catch_up().await {
+        let database = Database::new(&settings.database, &settings.data_dir, vault.clone())?;
+        let services = Services::new(database, vault, tokens, metrics);
+        let licensing = Arc::new(Licensing::new(&settings, catalog, services));
+
+        match licensing.replica.sync().await {
             Err(DatabaseError::Unavailable(cause)) if !is_shared => {
                 let path = Database::sqlite_path(&settings.data_dir);
                 Err(Fatal::failed(
@@ -117,6 +118,7 @@ impl Setup {
     }
 }
 
+/// Whether there is a database already, whose keys must not be made anew.
 pub fn has_database(settings: &Settings) -> bool {
     settings.database.url.is_some() || Database::sqlite_path(&settings.data_dir).exists()
 }

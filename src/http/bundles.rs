@@ -11,19 +11,35 @@ use axum::http::{HeaderMap, Uri};
 use axum::response::{IntoResponse, Response};
 use futures_util::TryStreamExt;
 use serde::Serialize;
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
+use super::edge::RouteLabel;
 use super::input::{Segments, bearer, query_fields};
-use super::openapi::requests::{BundlePath, Jar};
 use crate::bundles::{BundleError, BundleId, Nest};
 use crate::licensing::{ApiError, ErrorCode, Product};
+
+pub const LABELS: &[RouteLabel] = &[RouteLabel::limited("/v1/bundles")];
 
 pub fn routes() -> OpenApiRouter<Arc<App>> {
     OpenApiRouter::new().routes(routes!(download, publish))
 }
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Path)]
+#[expect(dead_code, reason = "it only documents the request")]
+struct BundlePath {
+    /// A name, then any qualifiers and exactly one version, joined by dashes.
+    #[param(example = "example.bundle-v1.0", max_length = 255)]
+    id: String,
+}
+
+#[derive(ToSchema)]
+#[schema(value_type = String, format = Binary)]
+#[expect(dead_code, reason = "it only documents the request")]
+struct Jar(Vec<u8>);
 
 #[derive(Serialize, ToSchema)]
 struct Published {
@@ -37,17 +53,31 @@ struct Published {
 /// Download a verified bundle
 ///
 /// For a device whose product lists the bundle. `HEAD` verifies it too, and sends no body.
-#[utoipa::path(get, path = "/v1/bundles/{id}", tag = "bundles", security(("verdict_token" = [])),
+#[utoipa::path(
+    get,
+    path = "/v1/bundles/{id}",
+    tag = "bundles",
+    security(("verdict_token" = [])),
     params(BundlePath),
-    responses((status = 200, description = "The JAR", body = Jar, content_type = "application/java-archive")))]
+    responses((
+        status = 200,
+        description = "The JAR",
+        body = Jar,
+        content_type = "application/java-archive"
+    ))
+)]
 async fn download(
     State(app): State<Arc<App>>,
     Segments(id): Segments<String>,
     headers: HeaderMap,
 ) -> Result<Response, ApiError> {
-    let (nest, id) = (nest(&app)?, BundleId::parse(&id)?);
-    let lists_it = |product: &Product| product.bundles.iter().any(|name| name == id.name());
-    app.licensing.authorize(bearer(&headers), lists_it).await?;
+    let nest = nest(&app)?;
+    let id = BundleId::parse(&id)?;
+    let authorizer = &app.licensing.authorizer;
+    authorizer
+        .authorize(bearer(&headers), |product| covers(product, &id))
+        .await?;
+
     let bundle = nest.download(&id).await?;
     let headers = [
         (CONTENT_TYPE, "application/java-archive".to_owned()),
@@ -64,10 +94,23 @@ async fn download(
 /// Publish a bundle
 ///
 /// A 200 means that Nest has received it. Nest validates it later.
-#[utoipa::path(put, path = "/v1/bundles/{id}", tag = "bundles", security(("publish_token" = [])),
-    params(BundlePath, ("overwrite" = Option<bool>, Query, nullable = false, description = "Replace one that is not yet published")),
+#[utoipa::path(
+    put,
+    path = "/v1/bundles/{id}",
+    tag = "bundles",
+    security(("publish_token" = [])),
+    params(
+        BundlePath,
+        (
+            "overwrite" = Option<bool>,
+            Query,
+            nullable = false,
+            description = "Replace one that is not yet published"
+        )
+    ),
     request_body(content((Jar = "application/java-archive"), (Jar = "application/octet-stream"))),
-    responses((status = 200, description = "Received by Nest", body = Published)))]
+    responses((status = 200, description = "Received by Nest", body = Published))
+)]
 async fn publish(
     State(app): State<Arc<App>>,
     Segments(id): Segments<String>,
@@ -82,23 +125,21 @@ async fn publish(
             "publishing needs `Authorization: Bearer <nest.publish_token>`",
         ));
     }
-    let (id, overwrite) = (
-        BundleId::parse(&id)?,
-        query_fields(uri.query().unwrap_or_default())?.flag("overwrite")?,
-    );
-    let declared = body.size_hint().exact();
-    let size = nest
-        .publish(
-            &id,
-            overwrite,
-            declared,
-            body.into_data_stream().map_err(io::Error::other),
-        )
-        .await?;
+
+    let id = BundleId::parse(&id)?;
+    let overwrite = query_fields(uri.query().unwrap_or_default())?.flag("overwrite")?;
+    let declared_size = body.size_hint().exact();
+    let chunks = body.into_data_stream().map_err(io::Error::other);
+
+    let size = nest.publish(&id, overwrite, declared_size, chunks).await?;
     Ok(Json(Published {
         id: id.to_string(),
         size,
     }))
+}
+
+fn covers(product: &Product, id: &BundleId) -> bool {
+    product.bundles.iter().any(|name| name == id.name())
 }
 
 fn nest(app: &App) -> Result<&Nest, ApiError> {
@@ -110,7 +151,7 @@ fn nest(app: &App) -> Result<&Nest, ApiError> {
 impl From<BundleError> for ApiError {
     fn from(error: BundleError) -> Self {
         match error {
-            BundleError::Invalid(invalid) => invalid.into(),
+            BundleError::Invalid(error) => error.into(),
             BundleError::Store(error) => error.into(),
             BundleError::NotFound => Self::new(ErrorCode::NotFound, "Nest has no such bundle"),
             BundleError::TooLarge { limit } => Self::new(
@@ -119,7 +160,8 @@ impl From<BundleError> for ApiError {
             ),
             BundleError::Conflict => Self::new(
                 ErrorCode::Conflict,
-                "Nest already has this bundle; `overwrite=true` replaces one that is not yet published",
+                "Nest already has this bundle; \
+                 `overwrite=true` replaces one that is not yet published",
             ),
             BundleError::Busy => {
                 Self::new(ErrorCode::Overloaded, "too many bundles are in transit")

@@ -11,12 +11,21 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
+use super::edge::RouteLabel;
 use super::input::{Input, bearer, query_fields};
-use super::openapi::requests::{Activation, Check, CheckQuery, Deactivation, Proof};
+use super::requests::activation::{Activation, Deactivation};
+use super::requests::check::{Check, CheckQuery, Proof};
 use crate::licensing::{ApiError, Verdict, VerdictBody};
-use crate::model::Caller;
+use crate::model::{Caller, Fields};
 
-type Answered = Result<Verdict, ApiError>;
+pub const LABELS: &[RouteLabel] = &[
+    RouteLabel::limited("/v1/check"),
+    // The vendor's own reverse proxy calls it for every customer.
+    RouteLabel::unlimited("/v1/authorize"),
+    RouteLabel::limited("/v1/activate"),
+    RouteLabel::limited("/v1/deactivate"),
+    RouteLabel::limited("/v1/verify"),
+];
 
 pub fn routes() -> OpenApiRouter<Arc<App>> {
     OpenApiRouter::new()
@@ -27,71 +36,117 @@ pub fn routes() -> OpenApiRouter<Arc<App>> {
         .routes(routes!(authorize))
 }
 
-impl IntoResponse for Verdict {
-    fn into_response(self) -> Response {
-        let mut response = Response::new(Body::from(self.body));
-        response
-            .headers_mut()
-            .insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
-        response
-            .headers_mut()
-            .insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
-        response
-    }
-}
-
-pub async fn check_by_query(app: &App, query: &str, caller: Caller) -> Answered {
-    app.licensing.check(&query_fields(query)?, caller).await
-}
-
 /// Is this device licensed?
-#[utoipa::path(get, path = "/v1/check", tag = "verdicts", params(CheckQuery),
-    responses((status = 200, description = "A yes or a no", body = VerdictBody)))]
-async fn get_check(State(app): State<Arc<App>>, caller: Caller, uri: Uri) -> Answered {
-    check_by_query(&app, uri.query().unwrap_or_default(), caller).await
+#[utoipa::path(
+    get,
+    path = "/v1/check",
+    tag = "verdicts",
+    params(CheckQuery),
+    responses((status = 200, description = "A yes or a no", body = VerdictBody))
+)]
+// Only a HEAD comes this way. `Edge` sends a GET straight to `check_by_query`, past the router.
+async fn get_check(
+    State(app): State<Arc<App>>,
+    caller: Caller,
+    uri: Uri,
+) -> Result<Verdict, ApiError> {
+    check_by_query(&app, &uri, caller).await
+}
+
+/// `GET /v1/check`.
+pub async fn check_by_query(app: &App, uri: &Uri, caller: Caller) -> Result<Verdict, ApiError> {
+    let fields = query_fields(uri.query().unwrap_or_default())?;
+    check_by_fields(app, &fields, caller).await
 }
 
 /// Is this device licensed? With the fields in the body
-#[utoipa::path(post, path = "/v1/check", tag = "verdicts", request_body = Check,
-    responses((status = 200, description = "A yes or a no", body = VerdictBody)))]
-async fn check(State(app): State<Arc<App>>, input: Input) -> Answered {
-    app.licensing.check(&input.fields()?, input.caller).await
+#[utoipa::path(
+    post,
+    path = "/v1/check",
+    tag = "verdicts",
+    request_body = Check,
+    responses((status = 200, description = "A yes or a no", body = VerdictBody))
+)]
+async fn check(State(app): State<Arc<App>>, input: Input) -> Result<Verdict, ApiError> {
+    check_by_fields(&app, &input.fields()?, input.caller).await
+}
+
+async fn check_by_fields(
+    app: &App,
+    fields: &Fields<'_>,
+    caller: Caller,
+) -> Result<Verdict, ApiError> {
+    let request = Check::parse(&app.licensing.catalog, fields, caller)?;
+    app.licensing.checks.check(&request).await
 }
 
 /// Spend an activation code on a device
 ///
 /// Safe to repeat: a repeat gets the recorded result. After `outcome_unknown`, repeat the same request.
-#[utoipa::path(post, path = "/v1/activate", tag = "activation", request_body = Activation,
-    responses((status = 200, description = "A yes with `details.license_xml`, or a no", body = VerdictBody)))]
-async fn activate(State(app): State<Arc<App>>, input: Input) -> Answered {
-    app.licensing.activate(&input.fields()?, input.caller).await
+#[utoipa::path(
+    post,
+    path = "/v1/activate",
+    tag = "activation",
+    request_body = Activation,
+    responses((
+        status = 200,
+        description = "A yes with `details.license_xml`, or a no",
+        body = VerdictBody
+    ))
+)]
+async fn activate(State(app): State<Arc<App>>, input: Input) -> Result<Verdict, ApiError> {
+    let request = Activation::parse(&app.licensing.catalog, &input.fields()?, input.caller)?;
+    app.licensing.activator.submit(&request).await
 }
 
 /// Release a device's licence, for a new activation code
 ///
 /// Safe to repeat until the new code is used.
-#[utoipa::path(post, path = "/v1/deactivate", tag = "activation", request_body = Deactivation,
-    responses((status = 200, description = "`deactivated` with `details.activation_code`, or the store's refusal", body = VerdictBody)))]
-async fn deactivate(State(app): State<Arc<App>>, input: Input) -> Answered {
-    app.licensing
-        .deactivate(&input.fields()?, input.caller)
-        .await
+#[utoipa::path(
+    post,
+    path = "/v1/deactivate",
+    tag = "activation",
+    request_body = Deactivation,
+    responses((
+        status = 200,
+        description = "`deactivated` with `details.activation_code`, or the store's refusal",
+        body = VerdictBody
+    ))
+)]
+async fn deactivate(State(app): State<Arc<App>>, input: Input) -> Result<Verdict, ApiError> {
+    let request = Deactivation::parse(&app.licensing.catalog, &input.fields()?, input.caller)?;
+    app.licensing.activator.submit(&request).await
 }
 
 /// Verify a proof that the app got from the store itself
-#[utoipa::path(post, path = "/v1/verify", tag = "verdicts", request_body = Proof,
-    responses((status = 200, description = "`active`, `expired` or `blocked`", body = VerdictBody)))]
-async fn verify(State(app): State<Arc<App>>, input: Input) -> Answered {
-    app.licensing.verify(&input.fields()?)
+#[utoipa::path(
+    post,
+    path = "/v1/verify",
+    tag = "verdicts",
+    request_body = Proof,
+    responses((status = 200, description = "`active`, `expired` or `blocked`", body = VerdictBody))
+)]
+async fn verify(State(app): State<Arc<App>>, input: Input) -> Result<Verdict, ApiError> {
+    let fields = input.fields()?;
+    let request = Proof::parse(&app.licensing.catalog, &fields)?;
+    app.licensing.checks.verify(&request)
 }
 
 /// Does this token still stand?
 ///
 /// For a reverse proxy in front of your own backend. It proves a licence, not who is calling.
-#[utoipa::path(get, path = "/v1/authorize", tag = "verdicts", security(("verdict_token" = [])),
+#[utoipa::path(
+    get,
+    path = "/v1/authorize",
+    tag = "verdicts",
+    security(("verdict_token" = [])),
     params(("product" = String, Query, example = "wmark")),
-    responses((status = 200, description = "A good yes for this product", headers(
-        ("X-Vendorgate-Product" = String), ("X-Vendorgate-Device" = String)))))]
+    responses((
+        status = 200,
+        description = "A good yes for this product",
+        headers(("X-Vendorgate-Product" = String), ("X-Vendorgate-Device" = String))
+    ))
+)]
 async fn authorize(
     State(app): State<Arc<App>>,
     uri: Uri,
@@ -99,14 +154,25 @@ async fn authorize(
 ) -> Result<Response, ApiError> {
     let fields = query_fields(uri.query().unwrap_or_default())?;
     let wanted = app.licensing.catalog.product(fields.required("product")?)?;
-    let (product, device) = app
-        .licensing
+    let authorizer = &app.licensing.authorizer;
+    let (product, device) = authorizer
         .authorize(bearer(&headers), |product| product.name == wanted.name)
         .await?;
+
     let headers = [
         ("x-vendorgate-product", &*product.name),
         ("x-vendorgate-device", device.as_str()),
         ("cache-control", "no-store"),
     ];
     Ok(headers.into_response())
+}
+
+impl IntoResponse for Verdict {
+    fn into_response(self) -> Response {
+        let mut response = Response::new(Body::from(self.body));
+        let headers = response.headers_mut();
+        headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+        headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+        response
+    }
 }

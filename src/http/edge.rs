@@ -1,6 +1,7 @@
 //! What every request passes through: its id, its client's address and limit, metrics and the log.
 
 use std::convert::Infallible;
+use std::net::IpAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
@@ -19,86 +20,98 @@ use super::{App, device, forwarded};
 use crate::licensing::{ApiError, ErrorCode};
 use crate::model::{Caller, Named, RequestId};
 use crate::rate::ClientLimit;
-use crate::telemetry;
+use crate::telemetry::{self, Metrics};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 
-/// Path prefixes. Metrics and logs name one of these, so that neither holds a caller's text.
-const PUBLIC_ROUTES: &[&str] = &[
-    "/v1/check",
-    "/v1/authorize",
-    "/v1/activate",
-    "/v1/deactivate",
-    "/v1/verify",
-    "/v1/bundles",
-    "/healthz",
-    "/readyz",
-    "/.well-known/jwks.json",
-    "/openapi.json",
-    "/docs",
-];
-const ADMIN_ROUTES: &[&str] = &["/metrics", "/admin/v1"];
-/// Probes, and the calls of the vendor's own reverse proxy.
-const UNLIMITED: &[&str] = &["/v1/authorize", "/healthz", "/readyz"];
-
+/// The front of one listener: every request passes through it on its way to the router.
 pub struct Edge {
     app: Arc<App>,
     router: Router,
-    /// `None` on the admin listener.
-    limit: Option<ClientLimit>,
-    routes: Vec<Route>,
-    other: Route,
+    audience: Audience,
+    routes: Vec<RouteMetrics>,
+    /// For every path that has no label.
+    other_routes: RouteMetrics,
     has_warned_of_proxy: AtomicBool,
 }
 
-struct Route {
-    label: &'static str,
+/// Who a listener is for.
+enum Audience {
+    Devices { limit: ClientLimit },
+    Operator,
+}
+
+/// A path prefix. Metrics and logs name one of these, so that neither holds a caller's text.
+///
+/// Each module of routes lists its own, as `LABELS`.
+#[derive(Clone, Copy)]
+pub struct RouteLabel {
+    pub prefix: &'static str,
+    /// Whether `limits.requests` applies.
     is_limited: bool,
+}
+
+/// One label's series. They are made on first use, so that only those that occur are exported.
+struct RouteMetrics {
+    label: RouteLabel,
     seconds: OnceLock<Histogram>,
     successes: OnceLock<IntCounter>,
 }
 
-impl Edge {
-    pub fn public(app: Arc<App>, router: Router) -> Arc<Self> {
-        let limit = ClientLimit::new(app.server.requests);
-        Self::new(app, router, Some(limit), PUBLIC_ROUTES, "other")
+impl RouteLabel {
+    pub const fn limited(prefix: &'static str) -> Self {
+        Self {
+            prefix,
+            is_limited: true,
+        }
     }
 
-    pub fn admin(app: Arc<App>, router: Router) -> Arc<Self> {
-        Self::new(app, router, None, ADMIN_ROUTES, "console")
+    pub const fn unlimited(prefix: &'static str) -> Self {
+        Self {
+            prefix,
+            is_limited: false,
+        }
+    }
+}
+
+impl Edge {
+    pub fn for_devices(app: Arc<App>, router: Router, labels: &[RouteLabel]) -> Arc<Self> {
+        let audience = Audience::Devices {
+            limit: ClientLimit::new(app.server.requests),
+        };
+        Self::new(app, router, audience, labels, RouteLabel::limited("other"))
+    }
+
+    pub fn for_operator(app: Arc<App>, router: Router, labels: &[RouteLabel]) -> Arc<Self> {
+        let other = RouteLabel::unlimited("console");
+        Self::new(app, router, Audience::Operator, labels, other)
     }
 
     fn new(
         app: Arc<App>,
         router: Router,
-        limit: Option<ClientLimit>,
-        labels: &[&'static str],
-        other: &'static str,
+        audience: Audience,
+        labels: &[RouteLabel],
+        other: RouteLabel,
     ) -> Arc<Self> {
-        let route = |label| Route {
-            label,
-            is_limited: !UNLIMITED.contains(&label),
-            seconds: OnceLock::new(),
-            successes: OnceLock::new(),
-        };
-        let (routes, other) = (labels.iter().copied().map(route).collect(), route(other));
         Arc::new(Self {
             app,
             router,
-            limit,
-            routes,
-            other,
+            audience,
+            routes: labels.iter().copied().map(RouteMetrics::new).collect(),
+            other_routes: RouteMetrics::new(other),
             has_warned_of_proxy: AtomicBool::new(false),
         })
     }
 
+    /// The service for one connection.
     pub fn service(self: &Arc<Self>, peer: Peer) -> impl Connection + use<> {
         let edge = self.clone();
         service_fn(move |request| edge.clone().handle(peer, request))
     }
 
-    /// CORS goes outside everything else, so that a browser can read refusals too.
+    /// CORS goes outside everything else, so that a browser can read errors too.
     pub fn service_with_cors(self: &Arc<Self>, peer: Peer) -> impl Connection + use<> {
         let origins = &self.app.server.cors_origins;
         let allowed = if origins.iter().any(|origin| origin == "*") {
@@ -106,6 +119,7 @@ impl Edge {
         } else {
             AllowOrigin::list(origins.iter().filter_map(|origin| origin.parse().ok()))
         };
+
         let cors = CorsLayer::new()
             .allow_origin(allowed)
             .allow_methods([Method::GET, Method::HEAD, Method::POST])
@@ -121,60 +135,64 @@ impl Edge {
         mut request: Request<Incoming>,
     ) -> Result<Response, Infallible> {
         let began = Instant::now();
-        let path = request.uri().path();
-        let route = self
-            .routes
-            .iter()
-            .find(|route| path.starts_with(route.label))
-            .unwrap_or(&self.other);
+        let route = self.route_of(request.uri().path());
         let caller = Caller {
-            address: self.client(peer, &request),
+            address: self.client_address(peer, &request),
             request: RequestId::random(),
         };
-        let mut response = match self.admit(peer, route, caller) {
-            Err(refusal) => refusal.into_response(),
-            // The router would add a tenth to the cost of the request that is nearly all the traffic.
-            Ok(())
-                if self.limit.is_some()
-                    && path == "/v1/check"
-                    && request.method() == Method::GET =>
-            {
-                device::check_by_query(&self.app, request.uri().query().unwrap_or_default(), caller)
-                    .await
-                    .into_response()
-            }
-            Ok(()) => {
-                request.extensions_mut().insert(caller);
-                Box::pin(self.router.clone().oneshot(request)).await?
-            }
+
+        let mut response = if let Err(error) = self.apply_limits(peer, route.label, caller) {
+            error.into_response()
+        } else if self.is_get_check(&request) {
+            // The router would add a tenth to the cost of this, the commonest request.
+            let verdict = device::check_by_query(&self.app, request.uri(), caller).await;
+            verdict.into_response()
+        } else {
+            request.extensions_mut().insert(caller);
+            Box::pin(self.router.clone().oneshot(request)).await?
         };
+
+        let headers = response.headers_mut();
         if let Ok(id) = HeaderValue::from_bytes(&caller.request.hex()) {
-            response.headers_mut().insert(REQUEST_ID, id);
+            headers.insert(REQUEST_ID, id);
         }
         if self.app.draining.load(Ordering::Relaxed) {
-            response
-                .headers_mut()
-                .insert(CONNECTION, HeaderValue::from_static("close"));
+            headers.insert(CONNECTION, HeaderValue::from_static("close"));
         }
-        self.observe(route, caller, &response, began.elapsed());
+
+        let elapsed = began.elapsed();
+        route.record(
+            &self.app.licensing.services.metrics,
+            response.status(),
+            elapsed,
+        );
+        self.log(route.label, caller, &response, elapsed);
         Ok(response)
     }
 
-    fn client(&self, peer: Peer, request: &Request<Incoming>) -> std::net::IpAddr {
-        let (lines, trusted) = (
-            request.headers().get_all(FORWARDED_FOR),
-            &self.app.server.trusted_proxies,
-        );
-        if lines.iter().next().is_some()
-            && self.limit.is_some()
-            && !forwarded::is_trusted(peer.address, trusted)
-            && !self.has_warned_of_proxy.swap(true, Ordering::Relaxed)
-        {
-            tracing::warn!(
-                peer = %peer.address,
-                "X-Forwarded-For came from a peer that is not in server.trusted_proxies, and is ignored; \
-                 if that is your proxy, all customers share one rate limit until you add it"
-            );
+    fn route_of(&self, path: &str) -> &RouteMetrics {
+        self.routes
+            .iter()
+            .find(|route| path.starts_with(route.label.prefix))
+            .unwrap_or(&self.other_routes)
+    }
+
+    fn is_for_devices(&self) -> bool {
+        matches!(self.audience, Audience::Devices { .. })
+    }
+
+    fn is_get_check(&self, request: &Request<Incoming>) -> bool {
+        self.is_for_devices()
+            && request.method() == Method::GET
+            && request.uri().path() == "/v1/check"
+    }
+
+    fn client_address(&self, peer: Peer, request: &Request<Incoming>) -> IpAddr {
+        let lines = request.headers().get_all(FORWARDED_FOR);
+        let trusted = &self.app.server.trusted_proxies;
+        let is_forwarded = lines.iter().next().is_some();
+        if is_forwarded && self.is_for_devices() && !forwarded::is_trusted(peer.address, trusted) {
+            self.warn_of_untrusted_proxy(peer);
         }
         forwarded::client(
             peer.address,
@@ -183,58 +201,92 @@ impl Edge {
         )
     }
 
-    fn admit(&self, peer: Peer, route: &Route, caller: Caller) -> Result<(), ApiError> {
+    fn warn_of_untrusted_proxy(&self, peer: Peer) {
+        if self.has_warned_of_proxy.swap(true, Ordering::Relaxed) {
+            return;
+        }
+        tracing::warn!(
+            peer = %peer.address,
+            "X-Forwarded-For came from a peer that is not in server.trusted_proxies, and is \
+             ignored; if that is your proxy, all customers share one rate limit until you add it"
+        );
+    }
+
+    fn apply_limits(&self, peer: Peer, label: RouteLabel, caller: Caller) -> Result<(), ApiError> {
         if peer.is_shed {
             return Err(ApiError::new(
                 ErrorCode::Overloaded,
                 "this server has too many connections",
             ));
         }
-        let taken = self
-            .limit
-            .as_ref()
-            .filter(|_| route.is_limited)
-            .map_or(Ok(()), |limit| limit.take(caller.address));
-        taken.map_err(|wait| {
-            ApiError::rate_limited("too many requests have come from this address", wait)
-        })
+        if let Audience::Devices { limit } = &self.audience
+            && label.is_limited
+            && let Err(wait) = limit.take(caller.address)
+        {
+            return Err(ApiError::rate_limited(
+                "too many requests have come from this address",
+                wait,
+            ));
+        }
+        Ok(())
     }
 
-    fn observe(&self, route: &Route, caller: Caller, response: &Response, took: Duration) {
-        let (metrics, status) = (&self.app.licensing.metrics, response.status());
-        let counter = || {
-            metrics
-                .requests
-                .with_label_values(&[route.label, status.as_str()])
-        };
-        if status == StatusCode::OK {
-            route.successes.get_or_init(counter).inc()
-        } else {
-            counter().inc()
-        }
-        let histogram = || metrics.request_seconds.with_label_values(&[route.label]);
-        route
-            .seconds
-            .get_or_init(histogram)
-            .observe(took.as_secs_f64());
-
-        let refusal = response.extensions().get::<ApiError>();
-        if !(self.app.log_requests || refusal.is_some() && telemetry::may_log()) {
+    fn log(&self, label: RouteLabel, caller: Caller, response: &Response, elapsed: Duration) {
+        let error = response.extensions().get::<ApiError>();
+        let is_wanted = self.app.log_requests || (error.is_some() && telemetry::may_log());
+        if !is_wanted {
             return;
         }
-        let (request_id, client, route, status) =
-            (caller.request, caller.address, route.label, status.as_u16());
-        let (code, detail) = refusal
-            .map(|refusal| (refusal.code.name(), &*refusal.detail))
-            .unzip();
-        let (cause, ms) = (
-            refusal.and_then(|refusal| refusal.cause.as_deref()),
-            took.as_millis() as u64,
-        );
+
+        let request_id = caller.request;
+        let client = caller.address;
+        let route = label.prefix;
+        let status = response.status().as_u16();
+        let ms = elapsed.as_millis() as u64;
+        let code = error.map(|error| error.code.name());
+        let detail = error.map(|error| &*error.detail);
         if status >= 500 {
-            tracing::warn!(%request_id, %client, route, status, ms, code, detail, cause, "request failed");
+            let cause = error.and_then(|error| error.cause.as_deref());
+            tracing::warn!(
+                %request_id, %client, route, status, ms, code, detail, cause,
+                "request failed"
+            );
         } else {
             tracing::info!(%request_id, %client, route, status, ms, code, detail, "request");
         }
+    }
+}
+
+impl RouteMetrics {
+    fn new(label: RouteLabel) -> Self {
+        Self {
+            label,
+            seconds: OnceLock::new(),
+            successes: OnceLock::new(),
+        }
+    }
+
+    fn record(&self, metrics: &Metrics, status: StatusCode, elapsed: Duration) {
+        // Finding a series by its labels takes a lock and a hash, so the common ones are kept.
+        if status == StatusCode::OK {
+            self.successes
+                .get_or_init(|| self.counter(metrics, status))
+                .inc();
+        } else {
+            self.counter(metrics, status).inc();
+        }
+
+        let seconds = self.seconds.get_or_init(|| {
+            metrics
+                .request_seconds
+                .with_label_values(&[self.label.prefix])
+        });
+        seconds.observe(elapsed.as_secs_f64());
+    }
+
+    fn counter(&self, metrics: &Metrics, status: StatusCode) -> IntCounter {
+        metrics
+            .requests
+            .with_label_values(&[self.label.prefix, status.as_str()])
     }
 }

@@ -1,4 +1,4 @@
-//! Reading a request, with every fault as a [`ApiError`].
+//! Reading a request, with every failure as an [`ApiError`].
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,11 +12,12 @@ use futures_util::StreamExt;
 use serde::de::DeserializeOwned;
 
 use super::App;
+use super::requests::BODY_ONLY_FIELDS;
 use crate::licensing::{ApiError, ErrorCode};
 use crate::model::{Caller, Fields, InvalidInput};
 
-const LARGEST_BODY: usize = 16 * 1024;
-const BODY_PATIENCE: Duration = Duration::from_secs(10);
+const MAX_BODY_BYTES: usize = 16 * 1024;
+const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A request's query and body.
 pub struct Input {
@@ -26,6 +27,7 @@ pub struct Input {
 }
 
 impl Input {
+    /// The fields of the query and of the body together.
     pub fn fields(&self) -> Result<Fields<'_>, InvalidInput> {
         let mut fields = query_fields(&self.query)?;
         fields.add_body(&self.body)?;
@@ -40,12 +42,13 @@ impl Input {
     }
 }
 
+/// The fields of a URL's query, which may not hold a customer's secret.
 pub fn query_fields(query: &str) -> Result<Fields<'_>, InvalidInput> {
     let fields = Fields::from_form(query);
-    for private in ["email", "activation_code"] {
-        if fields.optional(private)?.is_some() {
+    for name in BODY_ONLY_FIELDS {
+        if fields.optional(name)?.is_some() {
             return Err(InvalidInput::field(
-                private,
+                name,
                 "must be sent in the body of a POST, since URLs get logged",
             ));
         }
@@ -59,38 +62,49 @@ impl FromRequest<Arc<App>> for Input {
     async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, ApiError> {
         let (mut parts, body) = request.into_parts();
         let caller = Caller::from_request_parts(&mut parts, app).await?;
-        let body =
-            tokio::time::timeout(BODY_PATIENCE.min(app.server.idle_timeout), read(body)).await;
-        let body = body.map_err(|_| InvalidInput::body("did not arrive in time"))??;
+        let query = parts.uri.query().unwrap_or_default().to_owned();
+
+        let timeout = BODY_TIMEOUT.min(app.server.idle_timeout);
+        let Ok(body) = tokio::time::timeout(timeout, read_body(body)).await else {
+            return Err(InvalidInput::body("did not arrive in time").into());
+        };
         Ok(Self {
             caller,
-            query: parts.uri.query().unwrap_or_default().to_owned(),
-            body,
+            query,
+            body: body?,
         })
     }
 }
 
-async fn read(body: Body) -> Result<Vec<u8>, ApiError> {
-    let too_large = || ApiError::new(ErrorCode::TooLarge, "the body is larger than 16 KiB");
-    if body.size_hint().lower() > LARGEST_BODY as u64 {
+async fn read_body(body: Body) -> Result<Vec<u8>, ApiError> {
+    if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
         return Err(too_large());
     }
-    let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
+
+    let mut chunks = body.into_data_stream();
+    let mut bytes = Vec::new();
     while let Some(chunk) = chunks.next().await {
-        bytes.extend_from_slice(&chunk.map_err(|_| InvalidInput::body("was cut short"))?);
-        if bytes.len() > LARGEST_BODY {
+        let chunk = chunk.map_err(|_| InvalidInput::body("was cut short"))?;
+        bytes.extend_from_slice(&chunk);
+        if bytes.len() > MAX_BODY_BYTES {
             return Err(too_large());
         }
     }
     Ok(bytes)
 }
 
+fn too_large() -> ApiError {
+    ApiError::new(ErrorCode::TooLarge, "the body is larger than 16 KiB")
+}
+
+/// `Edge` has put it among the request's extensions.
 impl<S: Sync> FromRequestParts<S> for Caller {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, ApiError> {
-        let unplaced = || ApiError::new(ErrorCode::Overloaded, "the request has no client address");
-        parts.extensions.get().copied().ok_or_else(unplaced)
+        parts.extensions.get().copied().ok_or_else(|| {
+            ApiError::new(ErrorCode::Overloaded, "the request has no client address")
+        })
     }
 }
 
@@ -101,12 +115,17 @@ impl<S: Send + Sync, T: DeserializeOwned + Send> FromRequestParts<S> for Segment
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, ApiError> {
-        let path = Path::from_request_parts(parts, state).await;
-        path.map(|Path(values)| Self(values))
-            .map_err(|_| ApiError::new(ErrorCode::InvalidRequest, "the path is not UTF-8"))
+        match Path::from_request_parts(parts, state).await {
+            Ok(Path(values)) => Ok(Self(values)),
+            Err(_) => Err(ApiError::new(
+                ErrorCode::InvalidRequest,
+                "the path is not UTF-8",
+            )),
+        }
     }
 }
 
+/// The token of an `Authorization: Bearer` header.
 pub fn bearer(headers: &HeaderMap) -> Option<&str> {
     let (scheme, token) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
     scheme

@@ -1,4 +1,4 @@
-//! The two listeners, their routes, and the one mapping from a refusal to a response.
+//! The two listeners, their routes, and the one mapping from an error to a response.
 
 pub mod admin;
 mod bundles;
@@ -7,30 +7,37 @@ mod edge;
 pub mod forwarded;
 pub mod input;
 mod listener;
+mod metrics;
 mod openapi;
 mod probes;
 mod problem;
+pub mod requests;
 mod stall;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use axum::Router;
 use axum::routing::get;
 use tokio_util::sync::CancellationToken;
+use utoipa_axum::router::OpenApiRouter;
 
 pub use listener::Listener;
 
 use self::admin::AdminToken;
-use self::edge::Edge;
+use self::edge::{Edge, RouteLabel};
 use self::listener::Limits;
 use crate::bundles::Nest;
 use crate::config::{ServerSettings, Settings};
 use crate::licensing::{ApiError, ErrorCode, Licensing};
 
+const MAX_ADMIN_CONNECTIONS: usize = 256;
+
 /// What every route shares.
 pub struct App {
     pub licensing: Arc<Licensing>,
+    /// Set once the process has been asked to stop.
     pub draining: AtomicBool,
     nest: Option<Nest>,
     server: ServerSettings,
@@ -40,41 +47,39 @@ pub struct App {
 
 impl App {
     pub fn new(settings: &Settings, licensing: Arc<Licensing>, nest: Option<Nest>) -> Arc<Self> {
+        let vault = &licensing.services.vault;
         let admin_token = settings
             .admin_token
             .as_ref()
-            .map(|token| AdminToken::new(token, &licensing.vault));
+            .map(|token| Arc::new(AdminToken::new(token, vault)));
         Arc::new(Self {
             licensing,
             draining: AtomicBool::new(false),
             nest,
             server: settings.server.clone(),
             log_requests: settings.log.requests,
-            admin_token: admin_token.map(Arc::new),
+            admin_token,
         })
     }
 
     /// Serves devices until `stop`, and then until the last connection has ended.
     pub async fn serve_devices(self: Arc<Self>, listener: Listener, stop: CancellationToken) {
-        let routes = device::routes()
-            .merge(bundles::routes())
-            .merge(probes::routes());
+        let (routes, labels) = device_routes();
         let router = problem::with_fallbacks(openapi::with_docs(routes)).with_state(self.clone());
+        let edge = Edge::for_devices(self.clone(), router, &labels);
+
         let limits = Limits {
             connections: self.server.max_connections as usize,
             idle: self.server.idle_timeout,
         };
-        let (open, edge) = (
-            Some(self.licensing.metrics.connections.clone()),
-            Edge::public(self.clone(), router),
-        );
+        let gauge = Some(self.licensing.services.metrics.connections.clone());
         if self.server.cors_origins.is_empty() {
             listener
-                .serve(limits, open, stop, |peer| edge.service(peer))
+                .serve(limits, gauge, stop, |peer| edge.service(peer))
                 .await;
         } else {
             listener
-                .serve(limits, open, stop, |peer| edge.service_with_cors(peer))
+                .serve(limits, gauge, stop, |peer| edge.service_with_cors(peer))
                 .await;
         }
     }
@@ -86,24 +91,19 @@ impl App {
         listener: Listener,
         stop: CancellationToken,
     ) {
-        let mut router = admin::metrics();
-        if let Some(token) = &self.admin_token {
-            router = router
-                .merge(admin::api(token.clone()))
-                .merge(console(token.clone()));
-        } else {
-            let off = "the console is off until `admin.token` is set; `vendorgate keygen admin-token` makes one";
-            router = router.route(
-                "/",
-                get(async move || ApiError::new(ErrorCode::NotFound, off)),
-            );
-        }
-        let router = problem::with_fallbacks(router).with_state(self.clone());
+        let guarded = match &self.admin_token {
+            Some(token) => admin::routes(token.clone()).merge(console(token.clone())),
+            None => Router::new().route("/", get(console_is_off)),
+        };
+        let router =
+            problem::with_fallbacks(metrics::routes().merge(guarded)).with_state(self.clone());
+        let labels = [metrics::LABELS, admin::LABELS].concat();
+        let edge = Edge::for_operator(self.clone(), router, &labels);
+
         let limits = Limits {
-            connections: 256,
+            connections: MAX_ADMIN_CONNECTIONS,
             idle: self.server.idle_timeout,
         };
-        let edge = Edge::admin(self, router);
         listener
             .serve(limits, None, stop, |peer| edge.service(peer))
             .await;
@@ -114,9 +114,43 @@ impl App {
 pub async fn serve_plain(router: Router, listener: Listener, stop: CancellationToken) {
     let limits = Limits {
         connections: 8192,
-        idle: std::time::Duration::from_secs(75),
+        idle: Duration::from_secs(75),
     };
     listener
         .serve(limits, None, stop, move |_| router.clone())
         .await;
+}
+
+fn device_routes() -> (OpenApiRouter<Arc<App>>, Vec<RouteLabel>) {
+    let routes = device::routes()
+        .merge(bundles::routes())
+        .merge(probes::routes());
+    let labels = [
+        device::LABELS,
+        bundles::LABELS,
+        probes::LABELS,
+        openapi::LABELS,
+    ];
+    (routes, labels.concat())
+}
+
+async fn console_is_off() -> ApiError {
+    ApiError::new(
+        ErrorCode::NotFound,
+        "the console is off until `admin.token` is set; `vendorgate keygen admin-token` makes one",
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_device_route_has_a_label() {
+        let (routes, labels) = device_routes();
+        for path in routes.get_openapi().paths.paths.keys() {
+            let has_label = labels.iter().any(|label| path.starts_with(label.prefix));
+            assert!(has_label, "{path}");
+        }
+    }
 }

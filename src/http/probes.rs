@@ -13,8 +13,15 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::App;
+use super::edge::RouteLabel;
 use crate::licensing::{ApiError, ErrorCode};
 use crate::token::KeySet;
+
+pub const LABELS: &[RouteLabel] = &[
+    RouteLabel::unlimited("/healthz"),
+    RouteLabel::unlimited("/readyz"),
+    RouteLabel::limited("/.well-known/jwks.json"),
+];
 
 pub fn routes() -> OpenApiRouter<Arc<App>> {
     OpenApiRouter::new()
@@ -35,17 +42,26 @@ struct Probe {
 }
 
 /// The public keys that verify tokens
-#[utoipa::path(get, path = "/.well-known/jwks.json", tag = "service",
-    responses((status = 200, description = "Every signing key", body = KeySet)))]
+#[utoipa::path(
+    get,
+    path = "/.well-known/jwks.json",
+    tag = "service",
+    responses((status = 200, description = "Every signing key", body = KeySet))
+)]
 async fn keys(State(app): State<Arc<App>>) -> impl IntoResponse {
     (
         [(CACHE_CONTROL, "max-age=300")],
-        Json(app.licensing.tokens.key_set()),
+        Json(app.licensing.services.tokens.key_set()),
     )
 }
 
 /// Is the process alive?
-#[utoipa::path(get, path = "/healthz", tag = "service", responses((status = 200, description = "It is", body = Probe)))]
+#[utoipa::path(
+    get,
+    path = "/healthz",
+    tag = "service",
+    responses((status = 200, description = "It is", body = Probe))
+)]
 async fn health() -> Json<Probe> {
     Json(Probe {
         status: "ok",
@@ -56,7 +72,12 @@ async fn health() -> Json<Probe> {
 /// Should this replica get traffic?
 ///
 /// 503 until the overrides are loaded, and while draining. Checks go on without the database.
-#[utoipa::path(get, path = "/readyz", tag = "service", responses((status = 200, description = "It should", body = Probe)))]
+#[utoipa::path(
+    get,
+    path = "/readyz",
+    tag = "service",
+    responses((status = 200, description = "It should", body = Probe))
+)]
 async fn readiness(State(app): State<Arc<App>>) -> Result<Json<Probe>, ApiError> {
     if app.draining.load(Ordering::Relaxed) {
         return Err(ApiError::new(
@@ -64,13 +85,14 @@ async fn readiness(State(app): State<Arc<App>>) -> Result<Json<Probe>, ApiError>
             "this replica is draining before it stops",
         ));
     }
-    if !app.licensing.is_ready() {
+    if !app.licensing.replica.is_ready() {
         return Err(ApiError::new(
             ErrorCode::StorageUnavailable,
             "the overrides have not been loaded from the database yet",
         ));
     }
-    let (status, database) = if app.licensing.is_database_up() {
+
+    let (status, database) = if app.licensing.services.health.is_up() {
         ("ok", "up")
     } else {
         ("degraded", "down")

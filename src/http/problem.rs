@@ -1,4 +1,6 @@
-//! The one mapping from a refusal to a response: RFC 9457 problem details.
+//! The one mapping from an error to a response: RFC 9457 problem details.
+
+use std::time::Duration;
 
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
@@ -60,31 +62,34 @@ impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
         let status = status(self.code);
         let problem = Problem::new(self.code, &self.detail);
-        let mut response = (
-            status,
-            [(CONTENT_TYPE, PROBLEM_JSON), (CACHE_CONTROL, "no-store")],
-            Json(problem),
-        )
-            .into_response();
-        if matches!(
-            status,
-            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE
-        ) {
-            let seconds = self.retry_after.map_or(5, |wait| {
-                wait.as_millis().div_ceil(1000).clamp(1, 86_400) as u64
-            });
-            response.headers_mut().insert(RETRY_AFTER, seconds.into());
-        } else if status == StatusCode::UNAUTHORIZED {
-            response
-                .headers_mut()
-                .insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        let headers = [(CONTENT_TYPE, PROBLEM_JSON), (CACHE_CONTROL, "no-store")];
+        let mut response = (status, headers, Json(problem)).into_response();
+
+        let headers = response.headers_mut();
+        match status {
+            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
+                headers.insert(RETRY_AFTER, retry_after_seconds(self.retry_after).into());
+            }
+            StatusCode::UNAUTHORIZED => {
+                headers.insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+            }
+            _ => {}
         }
+
         // For the log.
         response.extensions_mut().insert(self);
         response
     }
 }
 
+fn retry_after_seconds(wait: Option<Duration>) -> u64 {
+    match wait {
+        Some(wait) => wait.as_millis().div_ceil(1000).clamp(1, 86_400) as u64,
+        None => 5,
+    }
+}
+
+/// Has an unknown path or method answered as any other error is.
 pub fn with_fallbacks<S: Clone + Send + Sync + 'static>(router: Router<S>) -> Router<S> {
     router
         .fallback(async || ApiError::new(ErrorCode::NotFound, "there is no such route here"))

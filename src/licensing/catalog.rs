@@ -1,107 +1,91 @@
 //! The configured products.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::time::Duration;
 
-use prometheus::IntCounter;
-
 use super::policy::Policy;
-use super::verdict::Source;
-use super::{ApiError, ErrorCode};
-use crate::bundles::BundleName;
+use super::{ApiError, ErrorCode, Product};
 use crate::config::Section;
-use crate::model::{DeviceId, Named, Status};
-use crate::providers::{Guard, Offer, Offers};
+use crate::model::{DeviceId, InvalidInput};
+use crate::providers::{Guard, Providers};
 use crate::telemetry::Metrics;
+use crate::text;
 
+/// Every product in the settings, by name. It does not change while the process runs.
 pub struct Catalog {
-    pub stores: Vec<Arc<Guard>>,
+    /// One for each provider.
+    pub guards: Vec<Arc<Guard>>,
     products: BTreeMap<String, Arc<Product>>,
 }
 
-pub struct Product {
-    pub name: Arc<str>,
-    pub offer: Offer,
-    /// The names of the Nest bundles that its licence may download.
-    pub bundles: Vec<String>,
-    pub(super) policy: Policy,
-    /// Made on first use, so that only series that occur are exported.
-    verdicts: [[OnceLock<IntCounter>; Source::ALL.len()]; Status::ALL.len()],
-}
-
 impl Catalog {
+    /// Reads `[providers]`, `[policy]` and `[products]`. A product with an error is left out.
     pub fn read(root: &Section, metrics: &Metrics) -> Self {
-        let (providers, sections) = (
-            root.section("providers").children(),
-            root.section("products").children(),
-        );
-        let mut offers = Offers::read(&providers, &sections, metrics);
+        let mut providers = Providers::read(&root.section("providers"), metrics);
         let defaults = Policy::read_defaults(&root.section("policy"));
+        let sections = root.section("products").children();
         if sections.is_empty() {
-            root.error("products", "none is configured; add a [products.NAME], as at the end of the file that `vendorgate init` writes, and name that file with --config");
-        }
-        let product = |section: &Section| {
-            let offer = offers.by_product.remove(section.name());
-            let policy = Policy::read(
-                section,
-                defaults,
-                offer.as_ref().is_some_and(|offer| offer.listing.leases()),
+            root.error(
+                "products",
+                "none is configured; add a [products.NAME], as at the end of the file that \
+                 `vendorgate init` writes, and name that file with --config",
             );
-            let bundles: Vec<_> = section
-                .list::<BundleName>("bundles")
-                .into_iter()
-                .map(|name| name.0)
-                .collect();
-            if !bundles.is_empty() && !root.section("nest").exists() {
+        }
+
+        let has_nest = root.section("nest").exists();
+        let mut products = BTreeMap::new();
+        for section in &sections {
+            let Some(product) = Product::read(section, &mut providers, defaults) else {
+                continue;
+            };
+            if !product.bundles.is_empty() && !has_nest {
                 section.warn(
                     "bundles",
                     "cannot be downloaded until there is a [nest] section",
                 );
             }
-            let product = Product {
-                name: section.name().into(),
-                offer: offer?,
-                bundles,
-                policy,
-                verdicts: Default::default(),
-            };
-            Some((section.name().to_owned(), Arc::new(product)))
-        };
-        let products = sections.iter().filter_map(product).collect();
+            products.insert(section.name().to_owned(), Arc::new(product));
+        }
         Self {
-            stores: offers.guards,
+            guards: providers.into_guards(),
             products,
         }
     }
 
+    /// The product of this name, in any letter case.
     pub fn product(&self, name: &str) -> Result<&Arc<Product>, ApiError> {
-        let found = self
-            .products
+        self.products
             .get(name)
-            .or_else(|| self.products.get(&name.to_ascii_lowercase()));
-        found.ok_or_else(|| {
-            ApiError::new(
-                ErrorCode::UnknownProduct,
-                "`product` is not one that this server knows",
-            )
-        })
+            .or_else(|| self.products.get(&name.to_ascii_lowercase()))
+            .ok_or_else(|| {
+                ApiError::new(
+                    ErrorCode::UnknownProduct,
+                    "`product` is not one that this server knows",
+                )
+            })
     }
 
     pub fn products(&self) -> impl Iterator<Item = &Arc<Product>> {
         self.products.values()
     }
 
-    /// The canonical ids that `text` is a spelling of, for any product.
-    pub(super) fn devices(&self, text: &str) -> Vec<DeviceId> {
-        let mut devices: Vec<_> = self
+    /// Every id that a device which is written as `text` may be stored under, the likeliest first.
+    pub fn candidate_ids(&self, text: &str) -> Result<Vec<DeviceId>, InvalidInput> {
+        let text = text::trim(text);
+        let mut ids: Vec<_> = self
             .products()
-            .filter_map(|product| product.offer.listing.device(text).ok())
+            .filter_map(|product| product.device(text).ok())
             .collect();
+        if ids.is_empty() {
+            // It may belong to a product that is no longer configured.
+            return Ok(vec![DeviceId::canonical(stored_name("device", text)?)]);
+        }
+
         // The most reduced spelling first: a store that keeps an id's case takes almost any text.
-        devices.sort_by(|a, b| (a.as_str() == text, a).cmp(&(b.as_str() == text, b)));
-        devices.dedup();
-        devices
+        ids.sort_by_key(|id| (id.as_str() == text, id.clone()));
+        ids.dedup();
+        Ok(ids)
     }
 
     pub(super) fn longest_yes(&self) -> Duration {
@@ -112,15 +96,17 @@ impl Catalog {
     }
 }
 
-impl Product {
-    pub(super) fn count(&self, status: Status, source: Source, metrics: &Metrics) {
-        let series = || {
-            metrics
-                .verdicts
-                .with_label_values(&[&*self.name, status.name(), source.name()])
-        };
-        self.verdicts[status as usize][source as usize]
-            .get_or_init(series)
-            .inc();
+/// A product's name or a device's id as the database may hold it, whatever the settings now say.
+pub fn stored_name<'a>(field: &str, text: &'a str) -> Result<&'a str, InvalidInput> {
+    let name = text::trim(text);
+    let is_plain = name
+        .bytes()
+        .all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    if !is_plain || !(1..=64).contains(&name.len()) {
+        return Err(InvalidInput::field(
+            field,
+            "must be 1 to 64 letters, digits and dashes",
+        ));
     }
+    Ok(name)
 }

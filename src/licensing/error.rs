@@ -1,3 +1,5 @@
+//! Every reply that is not a verdict.
+
 use std::borrow::Cow;
 use std::time::Duration;
 
@@ -53,6 +55,7 @@ impl ApiError {
         }
     }
 
+    /// Adds the cause, for the log.
     pub fn because(self, cause: impl ToString) -> Self {
         Self {
             cause: Some(cause.to_string()),
@@ -67,10 +70,19 @@ impl ApiError {
         }
     }
 
-    pub(super) fn unsupported(operation: &str) -> Self {
+    pub fn unsupported(operation: &str) -> Self {
         Self::new(
             ErrorCode::UnsupportedOperation,
             format!("this product's store offers no {operation}"),
+        )
+    }
+
+    /// A call that changes the store's state was sent, and we have not learned what came of it.
+    pub(super) fn outcome_unknown() -> Self {
+        Self::new(
+            ErrorCode::OutcomeUnknown,
+            "the store may or may not have done it; repeat the same request later, \
+             or contact the vendor",
         )
     }
 
@@ -84,14 +96,14 @@ impl ApiError {
 }
 
 impl From<InvalidInput> for ApiError {
-    fn from(invalid: InvalidInput) -> Self {
-        Self::new(ErrorCode::InvalidRequest, invalid.to_string())
+    fn from(error: InvalidInput) -> Self {
+        Self::new(ErrorCode::InvalidRequest, error.to_string())
     }
 }
 
 impl From<BadToken> for ApiError {
-    fn from(bad: BadToken) -> Self {
-        Self::new(ErrorCode::InvalidToken, bad.to_string())
+    fn from(error: BadToken) -> Self {
+        Self::new(ErrorCode::InvalidToken, error.to_string())
     }
 }
 

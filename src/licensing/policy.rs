@@ -1,153 +1,122 @@
-//! The times of an answer, and what it is still good for. Pure: the clock is passed in.
+//! The times of an answer. Pure: the clock is passed in.
 
 use std::time::Duration;
 
 use crate::config::Section;
-use crate::model::{Answer, Details, Effect, OverrideRule, Status, Time};
-use crate::providers::StoreAnswer;
+use crate::model::{Answer, Details, Effect, LatestAnswer, OverrideRule, Status, Time};
+use crate::providers::{StoreAnswer, Term};
 
 /// A no's token lasts this long only so that stock verifiers accept it.
 const NO_LASTS: Duration = Duration::from_secs(3600);
 const RENEW_LEASE_BEFORE: Duration = Duration::from_secs(300);
 const RETRY_IN_GRACE: Duration = Duration::from_secs(30);
-const TICK: Duration = Duration::from_micros(1);
 
+/// How long one product's answers are cached and relied on.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Policy {
     ttl: Duration,
     denied_ttl: Duration,
     grace: Duration,
-    /// Whether `ttl` may bring a lease's renewal forward. Each call is billed, so only a product's
-    /// own `ttl` does.
-    ttl_cuts_leases: bool,
+    /// The product's own `ttl`, if it has one. Each call for a lease is billed, so the default
+    /// does not bring its renewal forward.
+    lease_ttl: Option<Duration>,
 }
 
 impl Policy {
-    pub fn read_defaults(policy: &Section) -> Self {
-        Self::read(policy, Self::default(), false)
+    /// Reads `[policy]`.
+    pub fn read_defaults(section: &Section) -> Self {
+        Self::read(section, Self::default())
     }
 
-    pub fn read(section: &Section, defaults: Self, leases: bool) -> Self {
-        let denied_ttl = if leases {
-            Duration::from_secs(60)
-        } else {
-            defaults.denied_ttl
-        };
+    /// Reads a product's own times.
+    pub fn read(section: &Section, defaults: Self) -> Self {
+        let own_ttl = section.optional("ttl");
         Self {
-            ttl: section.optional("ttl").unwrap_or(defaults.ttl),
-            denied_ttl: section.optional("denied_ttl").unwrap_or(denied_ttl),
+            ttl: own_ttl.unwrap_or(defaults.ttl),
+            denied_ttl: section
+                .optional("denied_ttl")
+                .unwrap_or(defaults.denied_ttl),
             grace: section.optional("grace").unwrap_or(defaults.grace),
-            ttl_cuts_leases: section.has("ttl"),
+            lease_ttl: own_ttl,
         }
     }
 
+    pub fn with_denied_ttl(self, denied_ttl: Duration) -> Self {
+        Self { denied_ttl, ..self }
+    }
+
+    /// How long a yes with no end of its own may be relied on.
     pub fn yes_lasts(&self) -> Duration {
         self.ttl + self.grace
     }
 
-    /// The answer that a store's statement makes, for a call that began at `began`.
-    pub fn stated(&self, statement: StoreAnswer, began: Time) -> Answer {
-        let mut answer = self.answer(statement.status, statement.details, began);
-        if let Some(expiry) = statement.expiry.filter(|_| statement.status.is_yes()) {
-            let renewal = (expiry - RENEW_LEASE_BEFORE)
-                .max(began + expiry.since(began) / 2)
-                .min(expiry);
-            answer.refresh_after = if self.ttl_cuts_leases {
-                renewal.min(answer.refresh_after)
-            } else {
-                renewal
-            };
-            answer.valid_until = expiry;
-        }
-        answer
-    }
-
-    pub fn answer(&self, status: Status, details: Details, checked_at: Time) -> Answer {
-        let (fresh, valid) = if status.is_yes() {
-            (self.ttl, self.yes_lasts())
-        } else {
-            (self.denied_ttl, NO_LASTS.max(self.denied_ttl))
-        };
-        let (refresh_after, valid_until) = (checked_at + fresh, checked_at + valid);
+    /// Gives its times to what a store said, in a call that began at `checked_at`.
+    pub fn store_answer(&self, said: StoreAnswer, checked_at: Time) -> Answer {
+        let (refresh_after, valid_until) = self.times(said.status, said.term, checked_at);
         Answer {
-            status,
+            status: said.status,
             checked_at,
             refresh_after,
             valid_until,
-            details: details.shared(),
+            details: said.details.shared(),
         }
     }
 
-    pub fn overridden(&self, rule: OverrideRule, now: Time) -> Answer {
-        let status = if rule.effect == Effect::Grant {
-            Status::Active
-        } else {
-            Status::Blocked
+    /// An answer with no end of its own.
+    pub fn answer(&self, status: Status, details: Details, checked_at: Time) -> Answer {
+        let said = StoreAnswer {
+            details,
+            ..StoreAnswer::plain(status, None)
         };
-        let mut answer = self.answer(status, Details::default(), now);
-        if let (Effect::Grant, Some(until)) = (rule.effect, rule.until) {
+        self.store_answer(said, checked_at)
+    }
+
+    pub fn override_answer(&self, rule: OverrideRule, now: Time) -> Answer {
+        if rule.effect == Effect::Block {
+            return self.answer(Status::Blocked, Details::default(), now);
+        }
+
+        let mut answer = self.answer(Status::Active, Details::default(), now);
+        if let Some(until) = rule.until {
             answer.refresh_after = answer.refresh_after.min(until);
             answer.valid_until = answer.valid_until.min(until);
         }
         answer
     }
-}
 
-/// The latest verified answer to one question. `cutoff` is the device's last deactivation.
-#[derive(Clone, Debug)]
-pub struct LatestAnswer {
-    pub answer: Answer,
-    /// When the last yes runs out, even if a no has overturned it.
-    pub yes_until: Time,
-}
-
-impl LatestAnswer {
-    /// When a new call begins: now, but after what we hold even if the clock has been set back.
-    pub fn next_call(held: Option<&Self>, cutoff: Time, now: Time) -> Time {
-        now.max(held.map_or(cutoff, |held| held.answer.checked_at.max(cutoff)) + TICK)
-    }
-
-    pub fn new(answer: Answer) -> Self {
-        let yes_until = if answer.status.is_yes() {
-            answer.valid_until
-        } else {
-            Time::default()
-        };
-        Self { answer, yes_until }
-    }
-
-    /// Keeps the answer whose call began later.
-    pub fn merge(self, other: Option<&Self>) -> Self {
-        let Some(other) = other else { return self };
-        let answer = if other.answer.checked_at > self.answer.checked_at {
-            other.answer.clone()
-        } else {
-            self.answer
-        };
-        Self {
-            answer,
-            yes_until: self.yes_until.max(other.yes_until),
+    /// The table of times: `refresh_after` and `valid_until`.
+    fn times(&self, status: Status, term: Term, checked_at: Time) -> (Time, Time) {
+        if !status.is_yes() {
+            let lasts = NO_LASTS.max(self.denied_ttl);
+            return (checked_at + self.denied_ttl, checked_at + lasts);
+        }
+        match term {
+            Term::Open => (checked_at + self.ttl, checked_at + self.yes_lasts()),
+            Term::Lease(expiry) => (self.lease_renewal(checked_at, expiry), expiry),
         }
     }
 
-    pub fn is_fresh(&self, now: Time, cutoff: Time) -> bool {
-        now < self.answer.refresh_after && cutoff < self.answer.checked_at
+    /// Shortly before the lease ends, but not in its first half.
+    fn lease_renewal(&self, checked_at: Time, expiry: Time) -> Time {
+        let half_way = checked_at + expiry.since(checked_at) / 2;
+        let renewal = (expiry - RENEW_LEASE_BEFORE).max(half_way).min(expiry);
+        match self.lease_ttl {
+            Some(ttl) => renewal.min(checked_at + ttl),
+            None => renewal,
+        }
     }
+}
 
-    pub fn is_standing_yes(&self, now: Time, cutoff: Time) -> bool {
-        self.answer.status.is_yes()
-            && now < self.answer.valid_until
-            && cutoff < self.answer.checked_at
+/// What to serve when the store gives no verdict: the last yes, if it still stands.
+pub fn grace(latest: &LatestAnswer, now: Time, deactivated_at: Option<Time>) -> Option<Answer> {
+    if !latest.is_standing_yes(now, deactivated_at) {
+        return None;
     }
-
-    /// What to serve when the store gives no verdict.
-    pub fn grace(&self, now: Time, cutoff: Time) -> Option<Answer> {
-        let refresh_after = (now + RETRY_IN_GRACE).min(self.answer.valid_until);
-        self.is_standing_yes(now, cutoff).then(|| Answer {
-            refresh_after,
-            ..self.answer.clone()
-        })
-    }
+    let refresh_after = (now + RETRY_IN_GRACE).min(latest.answer.valid_until);
+    Some(Answer {
+        refresh_after,
+        ..latest.answer.clone()
+    })
 }
 
 #[cfg(test)]
@@ -162,21 +131,19 @@ mod tests {
         Duration::from_secs(count)
     }
 
-    fn policy(ttl_cuts_leases: bool) -> Policy {
+    fn policy(has_own_ttl: bool) -> Policy {
         Policy {
             ttl: seconds(60),
             denied_ttl: seconds(5),
             grace: seconds(240),
-            ttl_cuts_leases,
+            lease_ttl: has_own_ttl.then(|| seconds(60)),
         }
     }
 
     fn said(status: Status, expiry: Option<Time>) -> StoreAnswer {
         StoreAnswer {
-            status,
-            expiry,
-            details: Details::default(),
-            reason: None,
+            term: expiry.map_or(Term::Open, Term::Lease),
+            ..StoreAnswer::plain(status, None)
         }
     }
 
@@ -188,8 +155,8 @@ mod tests {
             (3600, true, 60),
             (40, true, 20),
         ] {
-            let answer =
-                policy(own_ttl).stated(said(Status::Active, Some(START + seconds(lease))), START);
+            let answer = policy(own_ttl)
+                .store_answer(said(Status::Active, Some(START + seconds(lease))), START);
             assert_eq!(
                 (answer.refresh_after, answer.valid_until),
                 (START + seconds(renewal), START + seconds(lease))
@@ -200,7 +167,7 @@ mod tests {
     #[test]
     fn a_grants_times_stop_at_its_end() {
         let until = START + seconds(10);
-        let answer = policy(false).overridden(
+        let answer = policy(false).override_answer(
             OverrideRule {
                 effect: Effect::Grant,
                 until: Some(until),
@@ -233,60 +200,116 @@ mod tests {
         ]
     }
 
+    fn status(yes: bool) -> Status {
+        if yes {
+            Status::Active
+        } else {
+            Status::Refunded
+        }
+    }
+
+    /// What the store really said.
+    struct Said {
+        began: Time,
+        yes: bool,
+        until: Time,
+    }
+
+    /// One question's answers in memory and in the database, beside the truth.
+    struct World {
+        now: Time,
+        deactivated_at: Option<Time>,
+        memory: Option<LatestAnswer>,
+        database: Option<LatestAnswer>,
+        truth: Vec<Said>,
+    }
+
+    impl World {
+        fn take(&mut self, step: Step) {
+            self.now = self.now + Duration::from_millis(7);
+            match step {
+                Step::Clock(by) => self.now = Time::from_micros(self.now.micros() + by * 1_000_000),
+                Step::Deactivate => self.deactivated_at = self.deactivated_at.max(Some(self.now)),
+                Step::Restart => self.memory = None,
+                Step::Elsewhere { yes, ago } => {
+                    let latest = self.store_says(yes, None, self.now - seconds(ago));
+                    self.database = Some(latest.merge(self.database.as_ref()));
+                }
+                Step::Check(store) => {
+                    if let Some(answer) = self.check(store) {
+                        let is_backed = self.truth.iter().any(|said| self.backs(said, &answer));
+                        assert!(is_backed, "{answer:?} at {:?}", self.now);
+                    }
+                }
+            }
+        }
+
+        fn check(&mut self, store: Option<(bool, Option<u64>)>) -> Option<Answer> {
+            if let Some(cached) = &self.memory
+                && cached.is_fresh(self.now, self.deactivated_at)
+            {
+                return Some(cached.answer.clone());
+            }
+            let Some((yes, lease)) = store else {
+                return self.fall_back();
+            };
+
+            let began =
+                LatestAnswer::next_call(self.memory.as_ref(), self.deactivated_at, self.now);
+            let expiry = lease.map(|lease| self.now + seconds(lease));
+            let latest = self
+                .store_says(yes, expiry, began)
+                .merge(self.memory.as_ref());
+            assert_eq!(latest.answer.status, status(yes));
+            self.database = Some(latest.clone().merge(self.database.as_ref()));
+            Some(self.memory.insert(latest).answer.clone())
+        }
+
+        fn fall_back(&mut self) -> Option<Answer> {
+            if let Some(stored) = self.database.clone() {
+                self.memory = Some(stored.merge(self.memory.as_ref()));
+            }
+            let served = self
+                .memory
+                .as_ref()
+                .and_then(|latest| grace(latest, self.now, self.deactivated_at));
+            let last = self.truth.iter().max_by_key(|said| said.began);
+            assert_eq!(served.is_some(), last.is_some_and(|said| self.stands(said)));
+            served
+        }
+
+        fn store_says(&mut self, yes: bool, expiry: Option<Time>, began: Time) -> LatestAnswer {
+            let until = expiry.unwrap_or(began + seconds(300));
+            self.truth.push(Said { began, yes, until });
+            LatestAnswer::new(policy(false).store_answer(said(status(yes), expiry), began))
+        }
+
+        fn stands(&self, said: &Said) -> bool {
+            said.yes
+                && self.now < said.until
+                && self.deactivated_at.is_none_or(|at| at < said.began)
+        }
+
+        fn backs(&self, said: &Said, answer: &Answer) -> bool {
+            let is_same = said.began == answer.checked_at && said.yes == answer.status.is_yes();
+            is_same && (!said.yes || (self.stands(said) && answer.valid_until == said.until))
+        }
+    }
+
     proptest! {
         #![proptest_config(crate::properties::config(2000))]
 
         #[test]
         fn every_verdict_rests_on_a_verified_answer(steps in prop::collection::vec(step(), 1..60)) {
-            let policy = policy(false);
-            let (mut now, mut cutoff) = (START, Time::default());
-            let (mut memory, mut database) = (None::<LatestAnswer>, None::<LatestAnswer>);
-            // What the store really said: when the call began, whether yes, and until when that holds.
-            let mut truth: Vec<(Time, bool, Time)> = Vec::new();
-            let status = |yes| if yes { Status::Active } else { Status::Refunded };
+            let mut world = World {
+                now: START,
+                deactivated_at: None,
+                memory: None,
+                database: None,
+                truth: Vec::new(),
+            };
             for step in steps {
-                now = now + Duration::from_millis(7);
-                match step {
-                    Step::Clock(by) => now = Time::from_micros(now.micros() + by * 1_000_000),
-                    Step::Deactivate => cutoff = cutoff.max(now),
-                    Step::Restart => memory = None,
-                    Step::Elsewhere { yes, ago } => {
-                        let began = now - seconds(ago);
-                        truth.push((began, yes, began + seconds(300)));
-                        database = Some(LatestAnswer::new(policy.stated(said(status(yes), None), began)).merge(database.as_ref()));
-                    }
-                    Step::Check(store) => {
-                        let cached = memory.as_ref().filter(|held| held.is_fresh(now, cutoff));
-                        let served = match (cached, store) {
-                            (Some(held), _) => Some(held.answer.clone()),
-                            (None, Some((yes, lease))) => {
-                                let began = LatestAnswer::next_call(memory.as_ref(), cutoff, now);
-                                let expiry = lease.map(|lease| now + seconds(lease));
-                                truth.push((began, yes, expiry.unwrap_or(began + seconds(300))));
-                                let latest = LatestAnswer::new(policy.stated(said(status(yes), expiry), began)).merge(memory.as_ref());
-                                prop_assert_eq!(latest.answer.status, status(yes));
-                                database = Some(latest.clone().merge(database.as_ref()));
-                                Some(memory.insert(latest).answer.clone())
-                            }
-                            (None, None) => {
-                                memory = database.clone().map(|stored| stored.merge(memory.as_ref())).or(memory);
-                                let grace = memory.as_ref().and_then(|held| held.grace(now, cutoff));
-                                let last = truth.iter().max_by_key(|said| said.0);
-                                let is_due = last.is_some_and(|&(began, yes, until)| yes && cutoff < began && now < until);
-                                prop_assert_eq!(grace.is_some(), is_due);
-                                grace
-                            }
-                        };
-                        if let Some(answer) = served {
-                            let yes = answer.status.is_yes();
-                            let backs = |&(began, said_yes, until): &(Time, bool, Time)| {
-                                began == answer.checked_at && said_yes == yes
-                                    && (!yes || (cutoff < began && now < until && answer.valid_until == until))
-                            };
-                            prop_assert!(truth.iter().any(backs), "{answer:?} at {now:?}");
-                        }
-                    }
-                }
+                world.take(step);
             }
         }
     }

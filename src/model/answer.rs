@@ -1,3 +1,5 @@
+//! A store's yes or no, as it is cached and stored.
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -5,7 +7,7 @@ use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Time, named_enum};
+use super::{DeviceId, LatestAnswer, QuestionHash, Time, named_enum};
 
 named_enum! {
     /// Why the verdict is what it is. More values may be added: decide on `licensed`.
@@ -38,9 +40,22 @@ pub struct Answer {
     pub status: Status,
     /// When the call that gave it began. Answers to one question are ordered by this.
     pub checked_at: Time,
+    /// Until then it is served from the cache.
     pub refresh_after: Time,
+    /// Until then a yes may be relied on, and be served as grace.
     pub valid_until: Time,
     pub details: Option<Arc<Details>>,
+}
+
+/// The latest answer to one question, as the database keeps it.
+#[derive(Clone, Debug)]
+pub struct AnswerRecord {
+    pub question: QuestionHash,
+    pub product: Arc<str>,
+    pub device: DeviceId,
+    /// The licence number or version that was part of the question.
+    pub qualifier: Option<String>,
+    pub latest: LatestAnswer,
 }
 
 /// What a store said beyond yes or no.
@@ -79,22 +94,22 @@ impl Details {
 
     /// The bytes of text that it holds.
     pub fn size(&self) -> usize {
-        let private = [
+        let mut size = 0;
+        let secrets = [
             &self.license_xml,
             &self.activation_code,
             &self.alternative_email,
         ];
-        let signatures = self
-            .signatures
-            .iter()
-            .flatten()
-            .flat_map(|(id, value)| [id, value]);
-        let plain = signatures.chain(&self.expiry).chain(&self.next);
-        let private = private
-            .into_iter()
-            .flatten()
-            .map(|text| text.expose().len());
-        private.chain(plain.map(String::len)).sum()
+        for secret in secrets.into_iter().flatten() {
+            size += secret.expose().len();
+        }
+        for text in [&self.expiry, &self.next].into_iter().flatten() {
+            size += text.len();
+        }
+        for (server, signature) in self.signatures.iter().flatten() {
+            size += server.len() + signature.len();
+        }
+        size
     }
 }
 

@@ -141,7 +141,7 @@ impl<'a> Fields<'a> {
     }
 
     /// As [`Self::line`], for a customer's secret.
-    pub fn private(
+    pub fn secret(
         &self,
         name: &str,
         max_chars: usize,

@@ -1,3 +1,5 @@
+//! The ledger of activations and deactivations.
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -38,18 +40,21 @@ pub struct LedgerEntry {
     pub operation: Operation,
     pub state: EntryState,
     pub status: Option<Status>,
-    /// The code that was activated, or that was shown as proof. The operator shows none.
+    /// The code that was activated, or the original code shown to deactivate. The operator shows
+    /// none.
     pub code: Option<CodeHash>,
     /// The code that a deactivation returned.
     pub new_code: Option<CodeHash>,
     pub license_number: Option<String>,
+    /// Its outcome is unknown, and the operator has yet to look at that.
     pub flagged: bool,
     /// A pending entry's replica keeps pushing this on; once it passes, that replica is gone.
     pub heartbeat_until: Time,
-    pub valid_until: Time,
+    /// When the verdict that it gave runs out. `None` if it gave none.
+    pub valid_until: Option<Time>,
     /// When an activation was deactivated, or a deactivation's new code was used.
     pub ended_at: Option<Time>,
-    pub payload: SealedFields,
+    pub sealed: SealedFields,
 }
 
 /// The part of an entry that is sealed at rest.
@@ -59,7 +64,8 @@ pub struct SealedFields {
     pub code: Option<CustomerSecret>,
     pub email: Option<CustomerSecret>,
     pub details: Details,
-    /// Licences that the device held before this activation. If there are any, its code is no proof.
+    /// The numbers of the licences that the device held before this activation. If there are any,
+    /// its code cannot deactivate the device.
     pub prior_licenses: Vec<String>,
 }
 
@@ -69,8 +75,11 @@ impl LedgerEntry {
         self.operation == operation && self.state == EntryState::Done && self.ended_at.is_none()
     }
 
+    /// The code that a deactivation returned, until it is used.
     pub fn unused_code(&self) -> Option<&CustomerSecret> {
-        let code = self.payload.details.activation_code.as_ref();
-        code.filter(|_| self.is_live(Operation::Deactivation))
+        if !self.is_live(Operation::Deactivation) {
+            return None;
+        }
+        self.sealed.details.activation_code.as_ref()
     }
 }

@@ -11,7 +11,7 @@ use super::{config, edits};
 use crate::keys::SigningKey;
 use crate::model::{QuestionHash, Time};
 use crate::providers::cydia::protocol::{Key, canonical};
-use crate::providers::rise::protocol::{Server, Terms};
+use crate::providers::rise::protocol::{Server, Verifier};
 use crate::token::{BadToken, Claims, ISSUER, Tokens};
 
 fn tokens(seed: [u8; 32]) -> Tokens {
@@ -84,10 +84,10 @@ proptest! {
         // As the store's reply, and as an app's proof.
         let verifies = |[device, code, key]: &[String; 3], expiry: i64, signature: &[u8]| {
             let server = Some(Server { id: "Ours".into(), key: key.as_str().into() });
-            let terms = Terms { code: code.clone(), server, others: vec![], denials: vec![] };
+            let verifier = Verifier { code: code.clone(), server, others: vec![], denials: vec![] };
             let (date, value, now) = (date(expiry), hex::encode(signature), Time::default());
             let reply = json!({"authorized": true, "expiry": date, "signatures": [{"serverId": "Ours", "value": value}]});
-            [terms.verify(reply.to_string().as_bytes(), device, now).is_ok(), terms.verify_proof(device, &date, &value, now).is_ok()]
+            [verifier.verify(reply.to_string().as_bytes(), device, now).is_ok(), verifier.verify_proof(device, &date, &value, now).is_ok()]
         };
         prop_assert_eq!(verifies(&genuine, expiry, &signature), [true; 2]);
 

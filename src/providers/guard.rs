@@ -117,7 +117,7 @@ impl Guard {
     }
 
     /// Makes a call that is safe to repeat, with one retry, all within `timeout`.
-    pub(super) async fn check<T, F>(
+    pub async fn check<T, F>(
         &self,
         priority: Priority,
         attempt: impl Fn() -> F,

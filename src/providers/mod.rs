@@ -1,25 +1,30 @@
-//! The stores: the seam that `licensing` calls, and one module for each wire protocol.
+//! The stores: the traits that `licensing` calls, and one module for each wire protocol.
 //!
-//! To add a store, write its module and add its [`StoreKind`] to [`KINDS`].
+//! A *store* is the company. A *provider* is one `[providers.NAME]` section of the settings: the
+//! vendor's account at a store. To add a store, write its module and add it to [`KINDS`].
 
+mod answer;
 mod guard;
 mod offer;
+mod question;
 
 pub mod cydia;
 pub mod rise;
 pub mod wincan;
 
 use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 
+pub use answer::{BadProof, StoreAnswer, Term, Verified};
 pub use guard::{Guard, Priority};
-pub use offer::{Offer, Offers};
+pub use offer::{Offer, Providers};
+pub use question::{Contact, Question, QuestionDetail};
 
 use crate::config::Section;
-use crate::model::{
-    CustomerSecret, Details, DeviceId, Fields, Finding, InvalidInput, Status, Time,
-};
+use crate::model::{CustomerSecret, DeviceId, Fields, Finding, InvalidInput};
 use crate::outbound::StoreError;
 use crate::rate::Rate;
 
@@ -30,12 +35,21 @@ struct StoreKind {
     name: &'static str,
     /// The default for `max_rate`.
     max_rate: Option<Rate>,
-    /// Reads a provider's section and those of its products, and gives one listing for each product.
-    read: fn(&Section, &[Section]) -> Option<Listings>,
+    /// Why a provider can have only one product, if that is so.
+    one_product_because: Option<&'static str>,
+    /// Reads a provider's section.
+    read_provider: fn(&Section) -> Option<Arc<dyn Provider>>,
+    /// Reads a product's section when its provider's is faulty, so that one run reports both.
+    validate_product: fn(&Section),
 }
 
-type Listings = Vec<Box<dyn StoreProduct>>;
+/// The vendor's account at one store: its address and credentials, which its products share.
+trait Provider: Send + Sync {
+    /// Reads the section of a product that this provider sells.
+    fn product(self: Arc<Self>, section: &Section) -> Option<Box<dyn StoreProduct>>;
+}
 
+/// A call to a store, which ends in a verified answer or in no verdict.
 pub type Call<'a> = BoxFuture<'a, Result<Verified, StoreError>>;
 
 /// One product as its store knows it.
@@ -46,17 +60,18 @@ pub trait StoreProduct: Send + Sync {
     /// The canonical id for any spelling of a device.
     fn device(&self, text: &str) -> Result<DeviceId, InvalidInput>;
 
-    /// Reads the fields of a check.
+    /// Reads the fields of a check that are this store's own.
     fn question(&self, fields: &Fields) -> Result<Question, InvalidInput> {
-        Ok(Question::about(self.device(fields.required("device")?)?))
+        let device = self.device(fields.required("device")?)?;
+        Ok(Question::about(device))
     }
 
     /// One attempt, signed anew. The guard adds the deadline and the retry.
     fn check<'a>(&'a self, question: &'a Question, client: IpAddr) -> Call<'a>;
 
-    /// Whether each yes comes with the store's own expiry.
-    fn leases(&self) -> bool {
-        false
+    /// How long a no is cached, for a store that the `[policy]` default does not suit.
+    fn default_denied_ttl(&self) -> Option<Duration> {
+        None
     }
 
     /// Verifies a proof that the app got from the store itself. `None` if the store issues none.
@@ -64,6 +79,7 @@ pub trait StoreProduct: Send + Sync {
         None
     }
 
+    /// `None` if the store has no activations.
     fn activations(&self) -> Option<&dyn Activations> {
         None
     }
@@ -75,77 +91,12 @@ pub trait StoreProduct: Send + Sync {
 /// The calls that change a store's state. Neither is ever sent twice.
 pub trait Activations: Send + Sync {
     /// Reads the device and contact fields of an activation.
-    fn applicant(&self, fields: &Fields) -> Result<Question, InvalidInput>;
+    fn activation_question(&self, fields: &Fields) -> Result<Question, InvalidInput>;
 
-    fn activate<'a>(&'a self, applicant: &'a Question, code: &'a CustomerSecret) -> Call<'a>;
+    fn activate<'a>(&'a self, question: &'a Question, code: &'a CustomerSecret) -> Call<'a>;
 
-    /// The question's qualifier names the licence.
+    /// The question names the licence.
     fn deactivate<'a>(&'a self, question: &'a Question) -> Call<'a>;
-}
-
-/// What a caller asks about one product.
-#[derive(Clone)]
-pub struct Question {
-    pub device: DeviceId,
-    /// The licence number or version. Another qualifier is another question.
-    pub qualifier: Option<String>,
-    /// Passed on to the store, and no part of the question's identity.
-    pub email: Option<CustomerSecret>,
-    pub session: Option<uuid::Uuid>,
-}
-
-impl Question {
-    pub fn about(device: DeviceId) -> Self {
-        Self {
-            device,
-            qualifier: None,
-            email: None,
-            session: None,
-        }
-    }
-}
-
-/// A store's definite answer that has passed its protocol's checks. Only this module and those
-/// below it can make one, and `licensing` makes a store's verdict from nothing else.
-#[derive(Debug)]
-pub struct Verified(StoreAnswer);
-
-/// What a [`Verified`] reply says.
-#[derive(Debug)]
-pub struct StoreAnswer {
-    pub status: Status,
-    /// When the store says that a yes ends.
-    pub expiry: Option<Time>,
-    pub details: Details,
-    /// The store's own words, for the operator.
-    pub reason: Option<String>,
-}
-
-impl Verified {
-    fn new(status: Status, reason: Option<String>) -> Self {
-        Self(StoreAnswer {
-            status,
-            expiry: None,
-            details: Details::default(),
-            reason,
-        })
-    }
-
-    pub fn into_answer(self) -> StoreAnswer {
-        self.0
-    }
-}
-
-#[derive(Debug, PartialEq)]
-pub enum BadProof {
-    Invalid(InvalidInput),
-    Signature,
-}
-
-impl From<InvalidInput> for BadProof {
-    fn from(invalid: InvalidInput) -> Self {
-        Self::Invalid(invalid)
-    }
 }
 
 /// An id without the braces that Windows puts around it.

@@ -1,108 +1,140 @@
 //! The latest answer to each question, which grace is served from.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
-use super::engine::{Connection, Row, params};
-use super::{Database, Result};
-use crate::model::{Answer, AnswerRecord, DeviceId, Named, QuestionHash};
+use super::engine::{Row, params};
+use super::sealed::{seal, unseal};
+use super::{Database, DatabaseError, Transaction};
+use crate::model::{
+    Answer, AnswerRecord, DeviceId, Event, LatestAnswer, Named, QuestionHash, Time,
+};
 
 impl Database {
     pub async fn answer(
         &self,
         device: &DeviceId,
         question: QuestionHash,
-    ) -> Result<Option<AnswerRecord>> {
+    ) -> Result<Option<AnswerRecord>, DatabaseError> {
         let sql = "SELECT * FROM answers WHERE device = $1 AND question = $2";
-        let rows = self
-            .read()
-            .await?
+        let mut connection = self.reader().await?;
+        let rows = connection
             .fetch(sql, params![device.as_str(), question.0])
             .await?;
-        rows.first().map(|row| self.stored_answer(row)).transpose()
+        rows.first().map(|row| self.answer_record(row)).transpose()
     }
 
     /// A device's answers: those that have had a yes first, and then the latest.
-    pub async fn answers(&self, device: &DeviceId) -> Result<Vec<AnswerRecord>> {
-        let sql = "SELECT * FROM answers WHERE device = $1 ORDER BY yes_until DESC, checked_at DESC LIMIT 100";
-        let rows = self
-            .read()
-            .await?
-            .fetch(sql, params![device.as_str()])
-            .await?;
-        rows.iter().map(|row| self.stored_answer(row)).collect()
+    pub async fn answers(&self, device: &DeviceId) -> Result<Vec<AnswerRecord>, DatabaseError> {
+        let sql = "SELECT * FROM answers WHERE device = $1
+            ORDER BY yes_until DESC, checked_at DESC LIMIT 100";
+        let mut connection = self.reader().await?;
+        let rows = connection.fetch(sql, params![device.as_str()]).await?;
+        rows.iter().map(|row| self.answer_record(row)).collect()
     }
 
-    /// An answer replaces only one whose call began earlier, so writes may come in any order.
-    pub(super) async fn put_answers(
+    /// Writes answers and events, but none from before their device's erasure on any replica.
+    pub async fn record(
         &self,
-        db: &mut Connection,
         mut answers: Vec<&AnswerRecord>,
-    ) -> Result<()> {
-        // One order of rows keeps replicas from deadlocking, and a statement may touch a row only once.
-        answers.sort_by(|a, b| {
-            (&a.device, a.question, b.answer.checked_at).cmp(&(
-                &b.device,
-                b.question,
-                a.answer.checked_at,
-            ))
+        mut events: Vec<&Event>,
+    ) -> Result<(), DatabaseError> {
+        let answer_times = answers.iter().map(|record| record.latest.answer.checked_at);
+        let event_times = events.iter().map(|event| event.at);
+        let Some(oldest) = answer_times.chain(event_times).min() else {
+            return Ok(());
+        };
+
+        let mut transaction = self.begin().await?;
+        let erasures = transaction.erasures_since(oldest).await?;
+        answers.retain(|record| !erasures.covers(&record.device, record.latest.answer.checked_at));
+        events.retain(|event| match &event.device {
+            Some(device) => !erasures.covers(device, event.at),
+            None => true,
         });
-        let mut rows = Vec::with_capacity(answers.len());
-        for same in answers.chunk_by(|a, b| a.question == b.question) {
-            let AnswerRecord {
-                question,
-                product,
-                device,
-                qualifier,
-                answer,
-                ..
-            } = same[0];
-            let sealed = answer
-                .details
-                .as_deref()
-                .map(|details| self.seal(&question.0, details))
-                .transpose()?;
-            rows.push(params![
-                device.as_str(),
-                question.0,
-                &**product,
-                qualifier.as_deref(),
-                answer.status.name(),
-                answer.checked_at,
-                answer.refresh_after,
-                answer.valid_until,
-                same.iter().map(|each| each.yes_until).max(),
-                sealed,
-            ]);
-        }
-        let head = "INSERT INTO answers
-            (device, question, product, qualifier, status, checked_at, refresh_after, valid_until, yes_until, sealed)";
-        let tail = "ON CONFLICT (device, question) DO UPDATE SET
-                status = excluded.status, checked_at = excluded.checked_at, refresh_after = excluded.refresh_after,
-                valid_until = excluded.valid_until, sealed = excluded.sealed,
-                yes_until = CASE WHEN excluded.yes_until > answers.yes_until
-                    THEN excluded.yes_until ELSE answers.yes_until END
-            WHERE excluded.checked_at > answers.checked_at";
-        db.insert(head, rows, tail).await
+
+        transaction.put_answers(answers).await?;
+        transaction.put_events(&events).await?;
+        transaction.commit().await
     }
 
-    fn stored_answer(&self, row: &Row) -> Result<AnswerRecord> {
+    fn answer_record(&self, row: &Row) -> Result<AnswerRecord, DatabaseError> {
         let question = QuestionHash(row.hash("question")?);
-        let details = row
-            .get::<Option<&[u8]>>("sealed")?
-            .map(|sealed| self.unseal(&question.0, sealed));
+        let details = match row.get::<Option<&[u8]>>("sealed")? {
+            Some(sealed) => Some(Arc::new(unseal(&self.vault, &question.0, sealed)?)),
+            None => None,
+        };
+        let answer = Answer {
+            status: row.named("status")?,
+            checked_at: row.time("checked_at")?,
+            refresh_after: row.time("refresh_after")?,
+            valid_until: row.time("valid_until")?,
+            details,
+        };
+
         Ok(AnswerRecord {
             question,
             product: row.get::<&str>("product")?.into(),
             device: DeviceId::canonical(row.get("device")?),
             qualifier: row.get("qualifier")?,
-            answer: Answer {
-                status: row.named("status")?,
-                checked_at: row.time("checked_at")?,
-                refresh_after: row.time("refresh_after")?,
-                valid_until: row.time("valid_until")?,
-                details: details.transpose()?.map(Arc::new),
+            latest: LatestAnswer {
+                answer,
+                yes_until: row.time_unless_zero("yes_until")?,
             },
-            yes_until: row.time("yes_until")?,
         })
+    }
+}
+
+impl Transaction<'_> {
+    /// An answer replaces only one whose call began earlier, so writes may come in any order.
+    pub async fn put_answers(
+        &mut self,
+        mut records: Vec<&AnswerRecord>,
+    ) -> Result<(), DatabaseError> {
+        const HEAD: &str = "INSERT INTO answers (device, question, product, qualifier, status,
+            checked_at, refresh_after, valid_until, yes_until, sealed)";
+        const TAIL: &str = "ON CONFLICT (device, question) DO UPDATE SET
+                status = excluded.status,
+                checked_at = excluded.checked_at,
+                refresh_after = excluded.refresh_after,
+                valid_until = excluded.valid_until,
+                sealed = excluded.sealed,
+                yes_until = CASE WHEN excluded.yes_until > answers.yes_until
+                    THEN excluded.yes_until ELSE answers.yes_until END
+            WHERE excluded.checked_at > answers.checked_at";
+
+        // One order of rows keeps replicas from deadlocking.
+        records.sort_by_key(|record| {
+            let newest_first = Reverse(record.latest.answer.checked_at);
+            (&record.device, record.question, newest_first)
+        });
+
+        // A statement may touch a row only once, so each question gives its newest answer alone.
+        let mut rows = Vec::with_capacity(records.len());
+        for same_question in records.chunk_by(|a, b| a.question == b.question) {
+            let newest = same_question[0];
+            let answer = &newest.latest.answer;
+            let yes_until = same_question
+                .iter()
+                .filter_map(|record| record.latest.yes_until)
+                .max();
+            let sealed = match answer.details.as_deref() {
+                Some(details) => Some(seal(self.vault, &newest.question.0, details)?),
+                None => None,
+            };
+            rows.push(params![
+                newest.device.as_str(),
+                newest.question.0,
+                &*newest.product,
+                newest.qualifier.as_deref(),
+                answer.status.name(),
+                answer.checked_at,
+                answer.refresh_after,
+                answer.valid_until,
+                yes_until.map_or(0, Time::micros),
+                sealed,
+            ]);
+        }
+        self.insert(HEAD, rows, TAIL).await
     }
 }

@@ -1,10 +1,13 @@
 //! The feed through which replicas learn of each other's changes.
 
-use std::collections::HashMap;
+use std::time::Duration;
 
-use super::engine::{Connection, Row, damaged, params};
-use super::{Database, Result};
+use super::engine::{Row, params};
+use super::{Database, DatabaseError, Transaction};
 use crate::model::{Change, ChangeKind, DeviceHash, DeviceId, Named, OverrideRule, Time};
+
+/// How much longer than other reads a snapshot may take.
+const SNAPSHOT_EXTRA_TIME: Duration = Duration::from_secs(30);
 
 /// What has changed since a replica last looked.
 pub enum Feed {
@@ -16,103 +19,101 @@ pub enum Feed {
 /// Every override and recent deactivation, which hold at least up to `last_change`.
 pub struct Snapshot {
     pub last_change: i64,
-    pub marks: Vec<(DeviceHash, ChangeKind)>,
+    pub rules: Vec<(DeviceHash, ChangeKind)>,
 }
 
 impl Database {
-    pub async fn changes(&self, seen: i64) -> Result<Feed> {
+    /// The changes after the one whose id is `last_applied`, which is 0 before the first.
+    pub async fn changes(&self, last_applied: i64) -> Result<Feed, DatabaseError> {
         let sql = "SELECT * FROM changes WHERE id >= $1 ORDER BY id LIMIT 5000";
-        let rows = self.read().await?.fetch(sql, params![seen]).await?;
-        let mut changes = rows.iter().map(change).collect::<Result<Vec<_>>>()?;
-        // The newest change is never pruned, so the one last seen, or the next, is there unless some are lost.
-        if changes
-            .first()
-            .map_or(seen != 0, |first| first.id > seen + 1)
-        {
+        let mut connection = self.reader().await?;
+        let rows = connection.fetch(sql, params![last_applied]).await?;
+        let mut changes: Vec<_> = rows.iter().map(change).collect::<Result<_, _>>()?;
+
+        // The newest change is never pruned, so the one last applied, or the next, is there unless
+        // some are lost.
+        let is_lost = match changes.first() {
+            Some(first) => first.id > last_applied + 1,
+            None => last_applied != 0,
+        };
+        if is_lost {
             return Ok(Feed::Lost);
         }
-        changes.retain(|change| change.id > seen);
+
+        changes.retain(|change| change.id > last_applied);
         Ok(Feed::Changes(changes))
     }
 
-    pub async fn snapshot(&self, deactivated_since: Time) -> Result<Snapshot> {
-        let mut db = self.read().await?.unhurried();
+    pub async fn snapshot(&self, deactivated_since: Time) -> Result<Snapshot, DatabaseError> {
+        let mut connection = self.reader().await?;
+        connection.extend_deadline(SNAPSHOT_EXTRA_TIME);
         // Read first: a change that slips in between is then applied twice, and never missed.
-        let last_change = db.number("SELECT last_change FROM meta", []).await?;
-        let mut marks = Vec::new();
-        for row in db
-            .fetch("SELECT device, product, effect, until FROM overrides", [])
-            .await?
-        {
+        let last_change = connection
+            .number("SELECT last_change FROM meta", [])
+            .await?;
+        let mut rules = Vec::new();
+
+        let overrides = "SELECT device, product, effect, until FROM overrides";
+        for row in connection.fetch(overrides, []).await? {
             let kind = ChangeKind::Overridden {
                 product: row.get("product")?,
                 rule: rule(&row)?,
             };
-            marks.push((self.vault.hash_device(row.get("device")?), kind));
+            rules.push((self.vault.hash_device(row.get("device")?), kind));
         }
-        let sql = "SELECT device, product, settled_at FROM activations
+
+        let deactivations = "SELECT device, product, settled_at FROM activations
             WHERE state = 'done' AND operation = 'deactivation' AND settled_at > $1";
-        for row in db.fetch(sql, params![deactivated_since]).await? {
+        for row in connection
+            .fetch(deactivations, params![deactivated_since])
+            .await?
+        {
             let kind = ChangeKind::Deactivated {
                 product: row.get("product")?,
                 at: row.time("settled_at")?,
             };
-            marks.push((self.vault.hash_device(row.get("device")?), kind));
+            rules.push((self.vault.hash_device(row.get("device")?), kind));
         }
-        Ok(Snapshot { last_change, marks })
+        Ok(Snapshot { last_change, rules })
     }
+}
 
-    /// Takes the next id under a row lock that lasts until the commit, so ids commit in order. Make
-    /// it a transaction's first write, and transactions that announce cannot deadlock.
-    pub(super) async fn announce(
-        &self,
-        db: &mut Connection,
+impl Transaction<'_> {
+    /// Adds a change to the feed, and gives its id.
+    ///
+    /// The id is taken under a row lock that lasts until the commit, so ids commit in order. Make
+    /// this a transaction's first write, and transactions that append cannot deadlock.
+    pub async fn append_change(
+        &mut self,
         device: &DeviceId,
         kind: ChangeKind,
-    ) -> Result<Change> {
-        let id = db
-            .number(
-                "UPDATE meta SET last_change = last_change + 1 RETURNING last_change",
-                [],
-            )
-            .await?;
+    ) -> Result<i64, DatabaseError> {
+        let next_id = "UPDATE meta SET last_change = last_change + 1 RETURNING last_change";
+        let id = self.number(next_id, []).await?;
         let device = self.vault.hash_device(device.as_str());
-        let (name, product, rule, at) = match &kind {
-            ChangeKind::Overridden { product, rule } => {
-                ("overridden", Some(&**product), *rule, Time::now())
-            }
-            ChangeKind::Deactivated { product, at } => ("deactivated", Some(&**product), None, *at),
-            ChangeKind::Refreshed => ("refreshed", None, None, Time::now()),
-            ChangeKind::Erased => ("erased", None, None, Time::now()),
+
+        let (name, product, rule) = match &kind {
+            ChangeKind::Overridden { product, rule } => ("overridden", Some(&**product), *rule),
+            ChangeKind::Deactivated { product, .. } => ("deactivated", Some(&**product), None),
+            ChangeKind::Refreshed => ("refreshed", None, None),
+            ChangeKind::Erased => ("erased", None, None),
         };
-        let (effect, until) = (
-            rule.map(|rule| rule.effect.name()),
-            rule.and_then(|rule| rule.until),
-        );
+        let at = match kind {
+            ChangeKind::Deactivated { at, .. } => at,
+            _ => Time::now(),
+        };
+        let effect = rule.map(|rule| rule.effect.name());
+        let until = rule.and_then(|rule| rule.until);
+
         let head = "INSERT INTO changes (id, at, device_hash, kind, product, effect, until)";
-        db.insert(
-            head,
-            vec![params![id, at, device.0, name, product, effect, until]],
-            "",
-        )
-        .await?;
-        Ok(Change { id, device, kind })
+        let row = params![id, at, device.0, name, product, effect, until];
+        self.insert(head, vec![row], "").await?;
+        self.changes.push(Change { id, device, kind });
+        Ok(id)
     }
 }
 
-/// When each device that was erased since `since` was erased.
-pub(super) async fn erasures(
-    db: &mut Connection,
-    since: Time,
-) -> Result<HashMap<DeviceHash, Time>> {
-    let sql = "SELECT device_hash, at FROM changes WHERE at >= $1 AND kind = 'erased' ORDER BY at";
-    let rows = db.fetch(sql, params![since]).await?;
-    rows.iter()
-        .map(|row| Ok((DeviceHash(row.hash("device_hash")?), row.time("at")?)))
-        .collect()
-}
-
-fn change(row: &Row) -> Result<Change> {
+fn change(row: &Row) -> Result<Change, DatabaseError> {
     let kind = match row.get("kind")? {
         "overridden" => ChangeKind::Overridden {
             product: row.get("product")?,
@@ -124,7 +125,7 @@ fn change(row: &Row) -> Result<Change> {
         },
         "refreshed" => ChangeKind::Refreshed,
         "erased" => ChangeKind::Erased,
-        _ => return Err(damaged("kind")),
+        _ => return Err(DatabaseError::damaged("kind")),
     };
     Ok(Change {
         id: row.get("id")?,
@@ -133,9 +134,8 @@ fn change(row: &Row) -> Result<Change> {
     })
 }
 
-fn rule(row: &Row) -> Result<Option<OverrideRule>> {
+fn rule(row: &Row) -> Result<Option<OverrideRule>, DatabaseError> {
     let until = row.optional_time("until")?;
-    Ok(row
-        .optional_named("effect")?
-        .map(|effect| OverrideRule { effect, until }))
+    let effect = row.optional_named("effect")?;
+    Ok(effect.map(|effect| OverrideRule { effect, until }))
 }

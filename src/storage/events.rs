@@ -1,106 +1,102 @@
 //! History: single events, and hourly tallies for the console's chart.
 
-use super::engine::{Connection, Row, params};
-use super::listing::PageQuery;
-use super::{Database, Filter, Page, Result};
+use super::engine::{Row, params};
+use super::page::PageQuery;
+use super::{Database, DatabaseError, Filter, Page, Transaction};
 use crate::model::{DeviceId, Event, Named, Outcome, PastEvent, RequestId, Tally, Time};
 
+/// SQLite's `events_by_device` index groups events into stretches of this many ids. The released
+/// migration that makes the index has the same number, and the reason.
+const STRETCH_IDS: i64 = 16384;
+
 impl Database {
-    pub async fn events(&self, filter: &Filter, before: Option<i64>) -> Result<Page<PastEvent>> {
-        let mut listing = PageQuery::new("events", filter, before);
+    pub async fn events(
+        &self,
+        filter: &Filter,
+        before: Option<i64>,
+    ) -> Result<Page<PastEvent>, DatabaseError> {
+        let mut query = PageQuery::new("events", filter, before);
         if !filter.devices.is_empty() {
-            listing.require(self.every_stretch());
+            query.require(self.every_stretch());
         }
         if let Some(outcome) = filter.outcome {
-            let name = listing.bind(outcome.name());
-            listing.require(format!("outcome = {name}"));
+            let name = query.bind(outcome.name());
+            query.require(format!("outcome = {name}"));
             if outcome != Outcome::Yes && filter.devices.is_empty() {
                 // The index leaves out the commonest outcome, and serves only a query that says so.
-                listing.require("outcome <> 'yes'");
+                query.require("outcome <> 'yes'");
             }
         }
-        listing
-            .page(self, |row| {
-                Ok((past_event(row)?, row.get::<i64>("id")?.to_string()))
-            })
-            .await
+        query.fetch::<i64, _>(self, past_event).await
     }
 
     /// A condition that every event meets. SQLite needs it to use `events_by_device`.
-    pub(super) fn every_stretch(&self) -> &'static str {
-        const STRETCHES: &str = "id / 16384 IN (
-            WITH RECURSIVE stretches (n) AS (
-                SELECT (SELECT min(id) FROM events) / 16384
-                UNION ALL SELECT n + 1 FROM stretches WHERE n < (SELECT max(id) FROM events) / 16384
-            ) SELECT n FROM stretches)";
-        if self.is_shared() { "TRUE" } else { STRETCHES }
-    }
-
-    pub async fn add_tally(&self, tally: Tally) -> Result<()> {
-        let sql = "INSERT INTO tallies (hour, licensed, denied, no_verdict, cached) VALUES ($1, $2, $3, $4, $5)
-            ON CONFLICT (hour) DO UPDATE SET
-                licensed = tallies.licensed + excluded.licensed, denied = tallies.denied + excluded.denied,
-                no_verdict = tallies.no_verdict + excluded.no_verdict, cached = tallies.cached + excluded.cached";
-        let mut db = self.write().await?;
-        db.execute(
-            sql,
-            params![
-                tally.hour,
-                tally.yes,
-                tally.no,
-                tally.no_verdict,
-                tally.cached
-            ],
+    pub(super) fn every_stretch(&self) -> String {
+        if self.pools.is_postgres() {
+            return "TRUE".to_owned();
+        }
+        format!(
+            "id / {STRETCH_IDS} IN (
+                WITH RECURSIVE stretches (n) AS (
+                    SELECT (SELECT min(id) FROM events) / {STRETCH_IDS}
+                    UNION ALL
+                    SELECT n + 1 FROM stretches
+                    WHERE n < (SELECT max(id) FROM events) / {STRETCH_IDS}
+                ) SELECT n FROM stretches)"
         )
-        .await?;
-        db.commit().await
     }
 
-    pub async fn tallies(&self, since: Time) -> Result<Vec<Tally>> {
-        let rows = self
-            .read()
-            .await?
-            .fetch(
-                "SELECT * FROM tallies WHERE hour >= $1 ORDER BY hour",
-                params![since],
-            )
-            .await?;
-        let tally = |row: &Row| {
-            Ok(Tally {
-                hour: row.time("hour")?,
-                yes: row.get("licensed")?,
-                no: row.get("denied")?,
-                no_verdict: row.get("no_verdict")?,
-                cached: row.get("cached")?,
-            })
-        };
+    /// Adds to the counts of the tally's hour.
+    pub async fn add_tally(&self, tally: Tally) -> Result<(), DatabaseError> {
+        let sql = "INSERT INTO tallies (hour, licensed, denied, no_verdict, cached)
+            VALUES ($1, $2, $3, $4, $5)
+            ON CONFLICT (hour) DO UPDATE SET
+                licensed = tallies.licensed + excluded.licensed,
+                denied = tallies.denied + excluded.denied,
+                no_verdict = tallies.no_verdict + excluded.no_verdict,
+                cached = tallies.cached + excluded.cached";
+        let row = params![
+            tally.hour,
+            tally.yes,
+            tally.no,
+            tally.no_verdict,
+            tally.cached
+        ];
+
+        let mut transaction = self.begin().await?;
+        transaction.execute(sql, row).await?;
+        transaction.commit().await
+    }
+
+    pub async fn tallies(&self, since: Time) -> Result<Vec<Tally>, DatabaseError> {
+        let sql = "SELECT * FROM tallies WHERE hour >= $1 ORDER BY hour";
+        let rows = self.reader().await?.fetch(sql, params![since]).await?;
         rows.iter().map(tally).collect()
     }
 }
 
-pub(super) async fn put_events(db: &mut Connection, events: Vec<&Event>) -> Result<()> {
-    let mut rows = Vec::with_capacity(events.len());
-    for event in events {
-        rows.push(params![
-            event.at,
-            event.kind.name(),
-            event.outcome.name(),
-            event.product.as_deref(),
-            event.device.as_ref().map(DeviceId::as_str),
-            event.status,
-            event.reason.as_deref(),
-            event.request.0,
-        ]);
+impl Transaction<'_> {
+    pub async fn put_events(&mut self, events: &[&Event]) -> Result<(), DatabaseError> {
+        let head =
+            "INSERT INTO events (at, kind, outcome, product, device, status, reason, request)";
+        let mut rows = Vec::with_capacity(events.len());
+        for event in events {
+            rows.push(params![
+                event.at,
+                event.kind.name(),
+                event.outcome.name(),
+                event.product.as_deref(),
+                event.device.as_ref().map(DeviceId::as_str),
+                event.status,
+                event.reason.as_deref(),
+                event.request.0,
+            ]);
+        }
+        self.insert(head, rows, "").await
     }
-    db.insert(
-        "INSERT INTO events (at, kind, outcome, product, device, status, reason, request)",
-        rows,
-        "",
-    )
-    .await
 }
 
-fn past_event(row: &Row) -> Result<PastEvent> {
+fn past_event(row: &Row) -> Result<PastEvent, DatabaseError> {
     Ok(PastEvent {
         id: row.get("id")?,
         at: row.time("at")?,
@@ -112,4 +108,26 @@ fn past_event(row: &Row) -> Result<PastEvent> {
         reason: row.get("reason")?,
         request_id: RequestId(row.get("request")?).to_string(),
     })
+}
+
+fn tally(row: &Row) -> Result<Tally, DatabaseError> {
+    Ok(Tally {
+        hour: row.time("hour")?,
+        yes: row.get("licensed")?,
+        no: row.get("denied")?,
+        no_verdict: row.get("no_verdict")?,
+        cached: row.get("cached")?,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_stretch_is_the_one_that_the_released_index_has() {
+        let migration = include_str!("../../migrations/sqlite/0001_initial.sql");
+        let index = format!("events_by_device ON events (id / {STRETCH_IDS}, device)");
+        assert!(migration.contains(&index));
+    }
 }

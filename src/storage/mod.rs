@@ -1,34 +1,44 @@
 //! The database: SQLite or PostgreSQL behind one set of statements. All SQL lives here.
+//!
+//! There is about one file for each table, and each adds its methods to [`Database`].
 
 mod answers;
 mod changes;
+mod devices;
 mod engine;
+mod error;
 mod events;
-mod journal;
 mod ledger;
-mod listing;
 mod overrides;
+mod page;
 mod prune;
 mod schema;
+mod sealed;
+mod transaction;
+mod write_queue;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use secrecy::ExposeSecret;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-
 pub use changes::Feed;
-pub use engine::PATIENCE;
-pub use journal::WriteQueue;
-pub use listing::{Filter, Page};
+pub use devices::Erasure;
+pub use engine::DATABASE_TIMEOUT;
+pub use error::DatabaseError;
+pub use ledger::Insertion;
+pub use overrides::Removal;
+pub use page::{Filter, Page};
 pub use prune::Retention;
+pub use schema::Contents;
+pub use transaction::Committed;
+pub use write_queue::WriteQueue;
 
 use self::engine::{Connection, Pools};
+use self::transaction::Transaction;
 use crate::config::DatabaseSettings;
 use crate::keys::Vault;
 
+/// The database that keeps answers, overrides, the ledger and history.
 pub struct Database {
     pools: Pools,
     vault: Arc<Vault>,
@@ -36,22 +46,23 @@ pub struct Database {
     prepared: AtomicBool,
 }
 
-#[derive(Clone, Debug, thiserror::Error)]
-pub enum DatabaseError {
-    /// Trying again may help.
-    #[error("the database is unavailable: {0}")]
-    Unavailable(String),
-    /// It cannot be used until someone changes something.
-    #[error("{0}")]
-    Unusable(String),
+/// Whether work that is done a batch at a time has more to do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Backlog {
+    /// What is left, if anything, can wait.
+    Cleared,
+    /// At least a full batch is waiting.
+    More,
 }
-
-type Result<T> = std::result::Result<T, DatabaseError>;
 
 impl Database {
     /// Connects to nothing yet; [`Self::prepare`] does.
-    pub fn new(database: &DatabaseSettings, data_dir: &Path, vault: Arc<Vault>) -> Result<Self> {
-        let pools = match &database.url {
+    pub fn new(
+        settings: &DatabaseSettings,
+        data_dir: &Path,
+        vault: Arc<Vault>,
+    ) -> Result<Self, DatabaseError> {
+        let pools = match &settings.url {
             Some(url) => Pools::postgres(url)?,
             None => Pools::sqlite(&Self::sqlite_path(data_dir)),
         };
@@ -75,40 +86,23 @@ impl Database {
         self.pools.close().await;
     }
 
-    async fn read(&self) -> Result<Connection> {
+    /// A connection for reading.
+    async fn reader(&self) -> Result<Connection, DatabaseError> {
         self.require_prepared()?;
         self.pools.reader().await
     }
 
-    /// Begins a transaction, which is rolled back unless it is committed.
-    async fn write(&self) -> Result<Connection> {
+    async fn begin(&self) -> Result<Transaction<'_>, DatabaseError> {
         self.require_prepared()?;
-        self.pools.writer().await?.begin().await
+        Transaction::begin(self.pools.writer().await?, &self.vault).await
     }
 
-    fn require_prepared(&self) -> Result<()> {
-        let unprepared =
-            || DatabaseError::Unavailable("it has not been reached since start-up".to_owned());
-        self.prepared
-            .load(Ordering::Acquire)
-            .then_some(())
-            .ok_or_else(unprepared)
-    }
-
-    fn seal(&self, row: &[u8], value: &impl Serialize) -> Result<Vec<u8>> {
-        let sealed = serde_json::to_vec(value)
-            .ok()
-            .and_then(|plain| self.vault.seal(row, plain));
-        sealed.ok_or_else(|| DatabaseError::Unusable("a value could not be sealed".to_owned()))
-    }
-
-    fn unseal<T: DeserializeOwned>(&self, row: &[u8], sealed: &[u8]) -> Result<T> {
-        let value = self
-            .vault
-            .open(row, sealed)
-            .and_then(|plain| serde_json::from_slice(plain.expose_secret()).ok());
-        value.ok_or_else(|| {
-            DatabaseError::Unusable("a sealed value is damaged, or has another key".to_owned())
-        })
+    fn require_prepared(&self) -> Result<(), DatabaseError> {
+        if !self.prepared.load(Ordering::Acquire) {
+            return Err(DatabaseError::unavailable(
+                "it has not been reached since start-up",
+            ));
+        }
+        Ok(())
     }
 }

@@ -3,12 +3,14 @@
 use std::time::Duration;
 
 use super::engine::{Params, params};
-use super::{Database, Result};
+use super::{Backlog, Database, DatabaseError};
 use crate::model::Time;
 
-const BATCH: i64 = 2000;
-const DAY: Duration = Duration::from_secs(86_400);
+const BATCH_ROWS: i64 = 2000;
+const CHANGES_KEPT: Duration = Duration::from_secs(86_400);
+const TALLIES_KEPT: Duration = Duration::from_secs(90 * 86_400);
 
+/// How long rows are kept.
 #[derive(Clone, Copy)]
 pub struct Retention {
     pub events: Duration,
@@ -17,101 +19,164 @@ pub struct Retention {
     pub longest_yes: Duration,
 }
 
-impl Database {
-    /// Deletes one batch of each kind of row, and says whether more is waiting.
-    pub async fn prune(&self, retention: Retention, now: Time) -> Result<bool> {
-        let mut db = self.read().await?;
-        let newest = db.number("SELECT max(id) FROM events", []).await?;
-        let oldest = db.number("SELECT min(id) FROM events", []).await?;
-        let oldest_at = Time::from_micros(
-            db.number("SELECT at FROM events WHERE id = $1", params![oldest])
-                .await?,
-        );
-        drop(db);
-        let (expired, surplus) = (
-            now - retention.events,
-            newest - i64::from(retention.max_events),
-        );
-        // Made-up ids leave noes and refused activations. Those go no later than the events of their
-        // time, so `max_events` bounds them too.
-        let crowded_out = if surplus > 0 {
-            oldest_at
-        } else {
-            Time::default()
-        };
-        let (history, noes) = (
-            expired.max(crowded_out),
-            (now - retention.longest_yes).max(crowded_out),
-        );
+/// A kind of row that runs out.
+struct Expiring {
+    table: &'static str,
+    /// The columns that identify a row.
+    key: &'static str,
+    condition: &'static str,
+}
 
-        let mut most = 0;
-        if newest > 0 && (oldest <= surplus || oldest_at < expired) {
-            let old = "id < $1 AND (id <= $2 OR at < $3)";
-            most = self
-                .delete(
-                    "events",
-                    "id",
-                    old,
-                    params![oldest + BATCH, surplus, expired],
-                )
-                .await?;
-            // Erasures leave gaps among the ids, so a short batch does not mean that it is the last.
-            most = if most > 0 && oldest + BATCH <= surplus {
-                BATCH
-            } else {
-                most
-            };
-        }
-        let refused = "state IN ('refused', 'failed', 'unknown') AND flagged = 0 AND operation IN ('activation', 'deactivation') AND settled_at < $1";
-        let read = "at < $1 AND id < (SELECT max(id) FROM changes)";
-        for (table, key, condition, before) in [
-            (
-                "answers",
-                "device, question",
-                "yes_until > 0 AND yes_until < $1",
-                now,
-            ),
-            (
-                "answers",
-                "device, question",
-                "yes_until = 0 AND checked_at < $1",
-                noes,
-            ),
-            ("activations", "id", refused, history),
-            ("changes", "id", read, now - DAY),
-            ("tallies", "hour", "hour < $1", now - DAY * 90),
-        ] {
-            let any = format!(
-                "SELECT count(*) FROM (SELECT 1 FROM {table} WHERE {condition} LIMIT 1) AS found"
-            );
-            if self.read().await?.number(&any, params![before]).await? > 0 {
-                most = most.max(self.delete(table, key, condition, params![before]).await?);
+const EVENTS: Expiring = Expiring {
+    table: "events",
+    key: "id",
+    condition: "id < $1 AND (id <= $2 OR at < $3)",
+};
+const YESES: Expiring = Expiring {
+    table: "answers",
+    key: "device, question",
+    condition: "yes_until > 0 AND yes_until < $1",
+};
+const PLAIN_NOES: Expiring = Expiring {
+    table: "answers",
+    key: "device, question",
+    condition: "yes_until = 0 AND checked_at < $1",
+};
+/// Calls that changed nothing, and unknown outcomes that the operator has dismissed.
+const FAILED_CALLS: Expiring = Expiring {
+    table: "activations",
+    key: "id",
+    condition: "state IN ('refused', 'failed', 'unknown') AND flagged = 0
+        AND operation IN ('activation', 'deactivation') AND settled_at < $1",
+};
+const CHANGES: Expiring = Expiring {
+    table: "changes",
+    key: "id",
+    condition: "at < $1 AND id < (SELECT max(id) FROM changes)",
+};
+const TALLIES: Expiring = Expiring {
+    table: "tallies",
+    key: "hour",
+    condition: "hour < $1",
+};
+
+/// The two ends of the events table.
+struct EventSpan {
+    oldest_id: i64,
+    oldest_at: Time,
+    newest_id: i64,
+}
+
+impl Database {
+    /// Deletes one batch of each kind of row.
+    pub async fn prune(&self, retention: Retention, now: Time) -> Result<Backlog, DatabaseError> {
+        let mut backlog = Backlog::Cleared;
+        let mut failed_calls_before = now - retention.events;
+        let mut noes_before = now - retention.longest_yes;
+
+        if let Some(span) = self.event_span().await? {
+            backlog = self.prune_events(&span, retention, now).await?;
+            // Made-up ids leave noes and refused activations. Those go no later than the events of
+            // their time, so `max_events` bounds them too.
+            if span.newest_id > i64::from(retention.max_events) {
+                failed_calls_before = failed_calls_before.max(span.oldest_at);
+                noes_before = noes_before.max(span.oldest_at);
             }
         }
-        Ok(most >= BATCH)
+
+        for (rows, before) in [
+            (YESES, now),
+            (PLAIN_NOES, noes_before),
+            (FAILED_CALLS, failed_calls_before),
+            (CHANGES, now - CHANGES_KEPT),
+            (TALLIES, now - TALLIES_KEPT),
+        ] {
+            if !self.has_any(&rows, before).await? {
+                continue;
+            }
+            if self.delete_batch(&rows, params![before]).await? >= BATCH_ROWS {
+                backlog = Backlog::More;
+            }
+        }
+        Ok(backlog)
     }
 
-    async fn delete<'a>(
+    /// `None` if there are no events.
+    async fn event_span(&self) -> Result<Option<EventSpan>, DatabaseError> {
+        let mut connection = self.reader().await?;
+        let newest_id = connection.number("SELECT max(id) FROM events", []).await?;
+        if newest_id == 0 {
+            return Ok(None);
+        }
+
+        let oldest_id = connection.number("SELECT min(id) FROM events", []).await?;
+        let time_of = "SELECT at FROM events WHERE id = $1";
+        let oldest_at = connection.number(time_of, params![oldest_id]).await?;
+        Ok(Some(EventSpan {
+            oldest_id,
+            oldest_at: Time::from_micros(oldest_at),
+            newest_id,
+        }))
+    }
+
+    async fn prune_events(
         &self,
-        table: &str,
-        key: &str,
-        condition: &str,
-        params: impl Params<'a>,
-    ) -> Result<i64> {
-        let mut db = self.write().await?;
-        // The lock keeps a row that is being renewed from being deleted, and pruners from waiting.
-        let lock = if db.is_postgres() {
-            "FOR UPDATE SKIP LOCKED"
+        span: &EventSpan,
+        retention: Retention,
+        now: Time,
+    ) -> Result<Backlog, DatabaseError> {
+        let expired_before = now - retention.events;
+        let last_surplus_id = span.newest_id - i64::from(retention.max_events);
+        if last_surplus_id < span.oldest_id && expired_before <= span.oldest_at {
+            return Ok(Backlog::Cleared);
+        }
+
+        let batch_end = span.oldest_id + BATCH_ROWS;
+        let bounds = params![batch_end, last_surplus_id, expired_before];
+        let deleted = self.delete_batch(&EVENTS, bounds).await?;
+
+        // Erasures leave gaps among the ids, so a short batch does not mean that it is the last.
+        let has_more = deleted >= BATCH_ROWS || (deleted > 0 && batch_end <= last_surplus_id);
+        Ok(if has_more {
+            Backlog::More
         } else {
-            ""
-        };
-        let chosen = format!("SELECT {key} FROM {table} WHERE {condition} LIMIT {BATCH} {lock}");
-        let deleted = db
-            .execute(
-                &format!("DELETE FROM {table} WHERE ({key}) IN ({chosen})"),
-                params,
-            )
-            .await?;
-        db.commit().await.map(|()| deleted as i64)
+            Backlog::Cleared
+        })
+    }
+
+    /// A read, which spares the writer a transaction when there is nothing to delete.
+    async fn has_any(&self, rows: &Expiring, before: Time) -> Result<bool, DatabaseError> {
+        let Expiring {
+            table, condition, ..
+        } = rows;
+        let sql = format!(
+            "SELECT count(*) FROM (SELECT 1 FROM {table} WHERE {condition} LIMIT 1) AS found"
+        );
+        Ok(self.reader().await?.number(&sql, params![before]).await? > 0)
+    }
+
+    /// Gives the number of rows deleted.
+    async fn delete_batch<'a>(
+        &self,
+        rows: &Expiring,
+        params: impl Params<'a>,
+    ) -> Result<i64, DatabaseError> {
+        let Expiring {
+            table,
+            key,
+            condition,
+        } = rows;
+        let mut batch = format!("SELECT {key} FROM {table} WHERE {condition} LIMIT {BATCH_ROWS}");
+        if self.pools.is_postgres() {
+            // The lock keeps a row that is being renewed from being deleted, and pruners from
+            // waiting.
+            batch.push_str(" FOR UPDATE SKIP LOCKED");
+        }
+        let sql = format!("DELETE FROM {table} WHERE ({key}) IN ({batch})");
+
+        let mut transaction = self.begin().await?;
+        let deleted = transaction.execute(&sql, params).await?;
+        transaction.commit().await?;
+        Ok(deleted as i64)
     }
 }

@@ -13,6 +13,7 @@ use crate::console::ui::tables::{self, Scope};
 use crate::console::ui::{layout, links, parts, response, words};
 use crate::http::App;
 use crate::http::admin::events_csv;
+use crate::http::requests::lists;
 use crate::licensing::{ApiError, Catalog, Licensing, Page};
 use crate::model::{Fields, Named, Outcome, PastEvent};
 
@@ -95,8 +96,8 @@ pub async fn export(
 }
 
 async fn load(licensing: &Licensing, fields: &Fields<'_>) -> Result<Page<PastEvent>, ApiError> {
-    let query = licensing.event_query(fields)?;
-    licensing.events(&query).await
+    let query = lists::Filters::parse_for_events(&licensing.catalog, fields)?;
+    licensing.admin.events(&query).await
 }
 
 fn filter_form(catalog: &Catalog, filters: &Filters) -> Markup {

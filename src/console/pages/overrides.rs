@@ -11,7 +11,8 @@ use crate::console::route::Route;
 use crate::console::session::Session;
 use crate::console::ui::{layout, links, parts, response, tables};
 use crate::http::App;
-use crate::licensing::Page;
+use crate::http::requests::lists::Filters;
+use crate::licensing::{ApiError, Licensing, Page};
 use crate::model::{Fields, Override};
 
 /// `GET /overrides`: one page of the list.
@@ -23,7 +24,7 @@ pub async fn show(
     let query = query.unwrap_or_default();
     let fields = Fields::from_form(&query);
     let cursor = extract::optional_text(&fields, "cursor");
-    let overrides = app.licensing.overrides(&fields).await;
+    let overrides = load(&app.licensing, &fields).await;
 
     let content = html! {
         div.heading {
@@ -37,6 +38,11 @@ pub async fn show(
     };
     let page = layout::page(&session, "Overrides", content);
     response::with_optional_error(page, overrides.err())
+}
+
+async fn load(licensing: &Licensing, fields: &Fields<'_>) -> Result<Page<Override>, ApiError> {
+    let query = Filters::parse_for_overrides(&licensing.catalog, fields)?;
+    licensing.admin.overrides(&query).await
 }
 
 fn list(overrides: &Page<Override>, cursor: Option<&str>) -> Markup {

@@ -8,11 +8,19 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 
-use crate::licensing::{ApiError, EventQuery, Licensing};
+use crate::http::requests::lists::{Filters, MAX_PAGE_ROWS};
+use crate::licensing::{ApiError, Licensing, ListQuery};
 use crate::model::{Fields, Named, PastEvent};
 
 const HEADER: &str = "at,kind,outcome,product,device,status,reason,request_id\r\n";
-const PAGE: u64 = 1000;
+const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
+
+/// An export that has pages left to send.
+struct Export {
+    licensing: Arc<Licensing>,
+    query: ListQuery<i64>,
+    rows_left: u64,
+}
 
 /// Without a `limit`, every event that the filters match. A failure part-way cuts the connection,
 /// so that half a file cannot pass for a whole one.
@@ -20,82 +28,73 @@ pub async fn events_csv(
     licensing: Arc<Licensing>,
     fields: &Fields<'_>,
 ) -> Result<Response, ApiError> {
-    let query = licensing.event_query(fields)?;
-    let left = fields
-        .optional("limit")?
-        .and_then(|limit| limit.parse().ok())
-        .unwrap_or(u64::MAX);
-    let (first, rest) = Export {
+    let export = Export {
+        query: Filters::parse_for_events(&licensing.catalog, fields)?,
+        rows_left: Filters::parse_limit(fields)?.unwrap_or(u64::MAX),
         licensing,
-        query,
-        left,
-    }
-    .page()
-    .await?;
-    let later = stream::try_unfold(rest, async |export: Option<Export>| match export {
-        Some(export) => export.page().await.map(Some).map_err(io::Error::other),
+    };
+
+    // Read before the response begins, so that its failure can still be an error response.
+    let (first_page, rest) = export.next_page().await?;
+    let opening = stream::iter([Ok([HEADER.as_bytes(), &first_page].concat())]);
+    let later_pages = stream::try_unfold(rest, async |export: Option<Export>| match export {
+        Some(export) => export.next_page().await.map(Some).map_err(io::Error::other),
         None => Ok(None),
     });
-    let body =
-        Body::from_stream(stream::iter([Ok([HEADER.as_bytes(), &first].concat())]).chain(later));
+
     let headers = [
         (CONTENT_TYPE, "text/csv; charset=utf-8"),
         (CONTENT_DISPOSITION, "attachment; filename=\"events.csv\""),
     ];
-    Ok((headers, body).into_response())
-}
-
-struct Export {
-    licensing: Arc<Licensing>,
-    query: EventQuery,
-    left: u64,
+    Ok((headers, Body::from_stream(opening.chain(later_pages))).into_response())
 }
 
 impl Export {
-    async fn page(mut self) -> Result<(Vec<u8>, Option<Self>), ApiError> {
-        self.query.filter.limit = self.left.min(PAGE) as u32;
-        let page = self.licensing.events(&self.query).await?;
-        self.left -= page.items.len() as u64;
+    /// One page as CSV, and the rest of the export if there is any.
+    async fn next_page(mut self) -> Result<(Vec<u8>, Option<Self>), ApiError> {
+        self.query.filter.limit = self.rows_left.min(MAX_PAGE_ROWS.into()) as u32;
+        let page = self.licensing.admin.events(&self.query).await?;
+        self.rows_left -= page.items.len() as u64;
         self.query.before = page.items.last().map(|event| event.id);
-        let mut csv = csv::WriterBuilder::new()
-            .terminator(csv::Terminator::CRLF)
-            .from_writer(Vec::new());
-        for event in page.items {
-            // Writing to memory cannot fail.
-            let _ = csv.write_record(row(event));
-        }
-        Ok((
-            csv.into_inner().unwrap_or_default(),
-            (page.next.is_some() && self.left > 0).then_some(self),
-        ))
+
+        let has_more = page.next.is_some() && self.rows_left > 0;
+        Ok((to_csv(page.items), has_more.then_some(self)))
     }
 }
 
-fn row(event: PastEvent) -> impl Iterator<Item = String> {
-    let fixed = [
-        event.at.to_string(),
-        event.kind.name().to_owned(),
-        event.outcome.name().to_owned(),
-    ];
-    let free = [event.product, event.device, event.status, event.reason]
-        .map(|cell| inert(cell.unwrap_or_default()));
-    fixed.into_iter().chain(free).chain([event.request_id])
+fn to_csv(events: Vec<PastEvent>) -> Vec<u8> {
+    let mut csv = csv::WriterBuilder::new()
+        .terminator(csv::Terminator::CRLF)
+        .from_writer(Vec::new());
+    for event in events {
+        // Writing to memory cannot fail.
+        let _ = csv.write_record([
+            event.at.to_string(),
+            event.kind.name().to_owned(),
+            event.outcome.name().to_owned(),
+            escape_formulas(event.product),
+            escape_formulas(event.device),
+            escape_formulas(event.status),
+            escape_formulas(event.reason),
+            event.request_id,
+        ]);
+    }
+    csv.into_inner().unwrap_or_default()
 }
 
 /// Keeps a spreadsheet from running the cell as a formula. Some split cells at semicolons, tabs or
 /// line breaks whatever the quotes say, so each piece is guarded.
-fn inert(cell: String) -> String {
-    let guard = |piece: &str| {
-        let is_formula = piece
+fn escape_formulas(cell: Option<String>) -> String {
+    let cell = cell.unwrap_or_default();
+    let mut escaped = String::with_capacity(cell.len());
+    for piece in cell.split_inclusive([';', '\t', '\r', '\n']) {
+        if piece
             .trim_start_matches([' ', '"'])
-            .starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
-        if is_formula {
-            format!("'{piece}")
-        } else {
-            piece.to_owned()
+            .starts_with(FORMULA_STARTS)
+        {
+            escaped.push('\'');
         }
-    };
-    cell.split_inclusive([';', '\t', '\r', '\n'])
-        .map(guard)
-        .collect()
+        escaped.push_str(piece);
+    }
+    escaped
 }

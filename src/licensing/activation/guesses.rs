@@ -1,19 +1,25 @@
+//! The limit on guessing activation codes.
+
 use std::collections::HashMap;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use tokio::time::sleep;
 
 use crate::rate::{ClientLimit, Rate};
+
+const RETRY_INTERVAL: Duration = Duration::from_millis(25);
 
 /// `limits.failed_activations`. Every attempt is charged before its code is looked at and refunded
 /// unless the code was wrong, so parallel guesses cannot outrun the limit.
 pub struct Guesses {
     limit: ClientLimit,
-    /// Attempts under way, by address.
+    /// The number of attempts under way, by address.
     open: Mutex<HashMap<IpAddr, usize>>,
 }
 
+/// One charged attempt. Dropping it refunds the charge, unless it was wrong.
 pub struct Guess<'a> {
     guesses: &'a Guesses,
     address: IpAddr,
@@ -28,27 +34,28 @@ impl Guesses {
         }
     }
 
+    /// Charges an attempt, or says how long until one is allowed.
+    ///
     /// An office that activates many machines at once waits for the refunds, until `deadline`.
     pub async fn begin(&self, address: IpAddr, deadline: Instant) -> Result<Guess<'_>, Duration> {
         loop {
             {
                 let mut open = self.open.lock();
-                match self.limit.take(address) {
-                    Ok(()) => {
-                        *open.entry(address).or_default() += 1;
-                        return Ok(Guess {
-                            guesses: self,
-                            address,
-                            was_wrong: false,
-                        });
-                    }
-                    Err(wait) if !open.contains_key(&address) || deadline <= Instant::now() => {
-                        return Err(wait);
-                    }
-                    Err(_) => {}
+                let Err(wait) = self.limit.take(address) else {
+                    *open.entry(address).or_default() += 1;
+                    return Ok(Guess {
+                        guesses: self,
+                        address,
+                        was_wrong: false,
+                    });
+                };
+
+                let may_be_refunded = open.contains_key(&address);
+                if !may_be_refunded || deadline <= Instant::now() {
+                    return Err(wait);
                 }
             }
-            tokio::time::sleep(Duration::from_millis(25)).await;
+            sleep(RETRY_INTERVAL).await;
         }
     }
 }
@@ -59,12 +66,12 @@ impl Drop for Guess<'_> {
         if !self.was_wrong {
             self.guesses.limit.give_back(self.address);
         }
-        if let Some(others) = open
-            .remove(&self.address)
-            .map(|count| count - 1)
-            .filter(|others| *others > 0)
-        {
-            open.insert(self.address, others);
+
+        match open.get_mut(&self.address) {
+            Some(count) if *count > 1 => *count -= 1,
+            _ => {
+                open.remove(&self.address);
+            }
         }
     }
 }

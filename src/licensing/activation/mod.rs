@@ -1,7 +1,12 @@
 //! Activation and deactivation, which spend and move a licence at a store that has no idempotency.
+//!
+//! Each call is written to the ledger before it is sent, and its result after. So no call is sent
+//! twice, and one whose result is lost is flagged.
 
 mod guesses;
-mod order;
+mod ledger_call;
+mod reply;
+mod request;
 mod rules;
 
 use std::collections::HashMap;
@@ -10,194 +15,157 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 use tokio::sync::watch;
+use tokio::time::timeout_at;
+use tokio_util::task::TaskTracker;
+
+pub use request::{Action, ActivationRequest, Actor};
 
 use self::guesses::Guesses;
-use self::order::Order;
-use super::cache::CallResult;
-use super::verdict::{Source, nonce};
-use super::{ApiError, ErrorCode, Licensing, Verdict};
-use crate::model::{
-    Caller, CustomerSecret, Fields, InvalidInput, Named, Operation, QuestionHash, Status,
-};
+use self::ledger_call::{LedgerCall, Progress};
+use super::replica::CallResult;
+use super::signer::Signer;
+use super::verdict::Source;
+use super::{ApiError, ErrorCode, Recorder, Replica, Services, Verdict, hashes};
+use crate::keys::Vault;
+use crate::model::{QuestionHash, Status};
 use crate::rate::Rate;
+use crate::storage::Database;
 
-const LONGEST_CODE: usize = 256;
-
-pub struct Ledger {
+/// Carries out activations and deactivations.
+pub struct Activator {
+    database: Arc<Database>,
+    replica: Arc<Replica>,
+    recorder: Arc<Recorder>,
+    signer: Signer,
+    vault: Arc<Vault>,
     guesses: Guesses,
     /// Identical requests from one address share one task. Others meet in the database.
-    under_way: Mutex<HashMap<QuestionHash, watch::Receiver<Progress>>>,
+    in_flight: Mutex<HashMap<QuestionHash, watch::Receiver<Progress>>>,
+    calls: TaskTracker,
 }
 
-#[derive(Clone)]
-enum Progress {
-    Preparing,
-    Sent,
-    Landed(CallResult),
+/// A request's part in the task that carries it out.
+#[derive(PartialEq)]
+enum Role {
+    Started,
+    Joined,
 }
 
-impl Ledger {
-    pub fn new(failed_activations: Option<Rate>) -> Self {
+impl Activator {
+    pub(super) fn new(
+        services: &Services,
+        replica: &Arc<Replica>,
+        recorder: &Arc<Recorder>,
+        failed_activations: Option<Rate>,
+    ) -> Self {
         Self {
+            database: services.database.clone(),
+            replica: replica.clone(),
+            recorder: recorder.clone(),
+            signer: Signer::new(services),
+            vault: services.vault.clone(),
             guesses: Guesses::new(failed_activations),
-            under_way: Mutex::default(),
+            in_flight: Mutex::default(),
+            calls: services.calls.clone(),
         }
     }
-}
 
-impl Licensing {
-    pub async fn activate(
+    /// Activates or deactivates, and gives the verdict. It is safe to repeat.
+    pub async fn submit(
         self: &Arc<Self>,
-        fields: &Fields<'_>,
-        caller: Caller,
+        request: &ActivationRequest,
     ) -> Result<Verdict, ApiError> {
-        let order = self.order(Operation::Activation, fields, caller)?;
-        let code = fields.private("activation_code", LONGEST_CODE)?;
-        let code = code.ok_or_else(|| InvalidInput::field("activation_code", "is required"))?;
-        self.submit(
-            Order {
-                code: Some(code),
-                ..order
-            },
-            nonce(fields)?,
-        )
-        .await
-    }
-
-    pub async fn deactivate(
-        self: &Arc<Self>,
-        fields: &Fields<'_>,
-        caller: Caller,
-    ) -> Result<Verdict, ApiError> {
-        let order = self.order(Operation::Deactivation, fields, caller)?;
-        // No activation has an empty code, so a missing proof is refused and counted as a wrong one is.
-        let proof = fields
-            .private("activation_code", LONGEST_CODE)?
-            .unwrap_or_else(|| "".into());
-        self.submit(
-            Order {
-                code: Some(proof),
-                ..order
-            },
-            nonce(fields)?,
-        )
-        .await
-    }
-
-    /// The operator needs no proof, and may free the licence of a blocked device.
-    pub async fn deactivate_as_operator(
-        self: &Arc<Self>,
-        fields: &Fields<'_>,
-        caller: Caller,
-    ) -> Result<Verdict, ApiError> {
-        self.submit(
-            self.order(Operation::Deactivation, fields, caller)?,
-            nonce(fields)?,
-        )
-        .await
-    }
-
-    fn order(
-        &self,
-        operation: Operation,
-        fields: &Fields,
-        caller: Caller,
-    ) -> Result<Order, ApiError> {
-        let product = self.catalog.product(fields.required("product")?)?.clone();
-        let listing = &product.offer.listing;
-        let activations = listing
-            .activations()
-            .ok_or_else(|| ApiError::unsupported(operation.name()))?;
-        let question = match operation {
-            Operation::Activation => activations.applicant(fields)?,
-            Operation::Deactivation => listing.question(fields)?,
-        };
-        let deadline = Instant::now() + product.offer.guard.timeout;
-        Ok(Order {
-            product,
-            operation,
-            question,
-            code: None,
-            caller,
-            deadline,
-        })
-    }
-
-    async fn submit(
-        self: &Arc<Self>,
-        order: Order,
-        nonce: Option<&str>,
-    ) -> Result<Verdict, ApiError> {
-        let subject = self.subject(&order.product, &order.question.device, nonce)?;
-        if let Some(block) = subject
-            .mark
-            .block_at(subject.now)
-            .filter(|_| order.code.is_some())
+        let product = &request.product;
+        let device = &request.question.device;
+        let deadline = Instant::now() + product.guard().timeout;
+        let recipient = self
+            .replica
+            .recipient(product, device, request.nonce.as_deref())?;
+        if let Some(block) = recipient.rule.block_at(recipient.now)
+            && !request.action.is_by_operator()
         {
-            return self.sign_override(&subject, block);
+            return self.signer.sign_override(&recipient, block);
         }
-        let (mut progress, leads) = self.start_or_join(&order);
-        let landed = progress.wait_for(|progress| matches!(progress, Progress::Landed(_)));
-        let _ = tokio::time::timeout_at(order.deadline.into(), landed)
-            .await
-            .map(drop);
-        // Preparing gives up by the same deadline, and then we know that nothing was sent.
-        let progress = progress
-            .wait_for(|progress| !matches!(progress, Progress::Preparing))
-            .await
-            .map(|now| now.clone());
-        let Ok(Progress::Landed(landing)) = progress else {
-            return Err(outcome_unknown());
-        };
-        let (answer, source) = landing?;
-        let is_replay = !leads && matches!(answer.status, Status::Active | Status::Deactivated);
-        let q = self.vault.hash_question(&[
-            order.operation.name(),
-            &order.product.name,
-            subject.device.as_str(),
-        ]);
-        self.sign(
-            &subject,
-            q,
-            &answer,
-            if is_replay { Source::Cache } else { source },
-        )
+
+        let (progress, role) = self.start_or_join(request, deadline);
+        let (answer, mut source) = wait_for_result(progress, deadline).await?;
+        if role == Role::Joined && reply::is_success(answer.status) {
+            // The store did it once, for the request that came first.
+            source = Source::Cache;
+        }
+
+        let hash = hashes::of_operation(&self.vault, request.action.operation(), product, device);
+        self.signer.sign(&recipient, hash, &answer, source)
     }
 
-    fn start_or_join(self: &Arc<Self>, order: &Order) -> (watch::Receiver<Progress>, bool) {
-        let key = self.vault.hash_question(&[
-            order.operation.name(),
-            &order.product.name,
-            order.question.device.as_str(),
-            order.question.qualifier.as_deref().unwrap_or_default(),
-            if order.code.is_some() {
-                "device"
-            } else {
-                "operator"
-            },
-            order.code.as_ref().map_or("", CustomerSecret::expose),
-            &order.caller.address.to_string(),
-        ]);
-        let mut under_way = self.ledger.under_way.lock();
-        if let Some(progress) = under_way
-            .get(&key)
-            .filter(|progress| progress.has_changed().is_ok())
-        {
-            return (progress.clone(), false);
+    fn start_or_join(
+        self: &Arc<Self>,
+        request: &ActivationRequest,
+        deadline: Instant,
+    ) -> (watch::Receiver<Progress>, Role) {
+        let key = hashes::of_activation_request(&self.vault, request);
+        let mut in_flight = self.in_flight.lock();
+        if let Some(progress) = in_flight.get(&key) {
+            let task_is_alive = progress.has_changed().is_ok();
+            if task_is_alive {
+                return (progress.clone(), Role::Joined);
+            }
         }
-        let (report, progress) = watch::channel(Progress::Preparing);
-        under_way.insert(key, progress.clone());
-        let (licensing, order) = (self.clone(), order.clone());
+
+        let (sender, progress) = watch::channel(Progress::Preparing);
+        in_flight.insert(key, progress.clone());
+        let activator = self.clone();
+        let request = request.clone();
         self.calls.spawn(async move {
-            let landing = licensing.carry_out(&order, &report).await;
-            licensing.ledger.under_way.lock().remove(&key);
-            report.send_replace(Progress::Landed(landing));
+            let call = LedgerCall {
+                database: &activator.database,
+                replica: &activator.replica,
+                recorder: &activator.recorder,
+                vault: &activator.vault,
+                request: &request,
+                deadline,
+                progress: &sender,
+            };
+            let result = activator.run_within_guess_limit(call).await;
+            activator.in_flight.lock().remove(&key);
+            sender.send_replace(Progress::Finished(result));
         });
-        (progress, true)
+        (progress, Role::Started)
+    }
+
+    async fn run_within_guess_limit(&self, call: LedgerCall<'_>) -> CallResult {
+        if call.request.action.is_by_operator() {
+            return call.run().await;
+        }
+
+        let guess = self
+            .guesses
+            .begin(call.request.caller.address, call.deadline)
+            .await;
+        let mut guess = guess.map_err(|wait| {
+            ApiError::rate_limited("too many wrong codes have come from this address", wait)
+        })?;
+
+        let result = call.run().await;
+        guess.was_wrong = match &result {
+            Ok((answer, _)) => answer.status == Status::InvalidCode,
+            Err(error) => error.code == ErrorCode::ProofRequired,
+        };
+        result
     }
 }
 
-fn outcome_unknown() -> ApiError {
-    let detail = "the store may or may not have done it; repeat the same request later, or contact the vendor";
-    ApiError::new(ErrorCode::OutcomeUnknown, detail)
+/// The result, or `outcome_unknown` if the store has been called and has not answered in time.
+async fn wait_for_result(mut progress: watch::Receiver<Progress>, deadline: Instant) -> CallResult {
+    let finished = progress.wait_for(|progress| matches!(progress, Progress::Finished(_)));
+    let _ = timeout_at(deadline.into(), finished).await.map(drop);
+
+    // Preparing gives up by the same deadline, and then we know that nothing was sent.
+    let prepared = progress
+        .wait_for(|progress| !matches!(progress, Progress::Preparing))
+        .await;
+    match prepared.as_deref() {
+        Ok(Progress::Finished(result)) => result.clone(),
+        _ => Err(ApiError::outcome_unknown()),
+    }
 }

@@ -2,24 +2,32 @@
 
 pub mod protocol;
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use md5::{Digest, Md5};
 
 use self::protocol::Key;
-use super::{Call, Listings, Question, StoreKind, StoreProduct};
+use super::{Call, Provider, Question, QuestionDetail, StoreKind, StoreProduct, Verified};
 use crate::config::Section;
 use crate::model::{DeviceId, Fields, Finding, InvalidInput, Named, Time, named_enum};
-use crate::outbound::{Transport, Trust};
+use crate::outbound::{StoreError, Transport, Trust};
 use crate::telemetry::EXPLAIN;
 
 pub(super) const KIND: StoreKind = StoreKind {
     name: "cydia",
     max_rate: None,
-    read,
+    one_product_because: None,
+    read_provider: Cydia::read,
+    validate_product: |section| drop(ProductSettings::read(section)),
 };
+
+const DEFAULT_URL: &str = "http://cydia.saurik.com/api/check";
+const CLOCK_TOLERANCE_SECONDS: u64 = 120;
+const MAX_VERSION_CHARS: usize = 64;
+const UDID_DIGITS: usize = 40;
+const MD5_DIGITS: usize = 32;
 
 named_enum! {
     Mode {
@@ -34,7 +42,8 @@ named_enum! {
     }
 }
 
-struct Store {
+/// A vendor's account at Cydia.
+struct Cydia {
     transport: Transport,
     vendor: String,
     key: Key,
@@ -42,69 +51,79 @@ struct Store {
     send_host: bool,
 }
 
-struct Package {
-    store: Arc<Store>,
+/// A package or product that Cydia sells.
+struct CydiaProduct {
+    cydia: Arc<Cydia>,
     answer_scope: String,
-    item: Item,
+    settings: ProductSettings,
 }
 
-struct Item {
-    /// `package` or `product`, and its value.
-    name: (&'static str, String),
+struct ProductSettings {
+    /// The field that names it: `package` or `product`.
+    id_field: &'static str,
+    id: String,
     send_version: bool,
     hash: Option<Hash>,
     prefix: Option<String>,
 }
 
-fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
-    let transport = Transport::read(
-        provider,
-        "http://cydia.saurik.com/api/check",
-        Trust::Signature,
-    );
-    let vendor = provider.required("vendor");
-    let key = provider.required_secret("secret").and_then(Key::new);
-    let mode = provider.optional("mode").unwrap_or(Mode::Local);
-    let send_host = provider.optional("send_host").unwrap_or(false);
-    let items: Vec<_> = products.iter().map(Item::read).collect();
-    let store = Arc::new(Store {
-        transport: transport?,
-        vendor: vendor?,
-        key: key?,
-        mode,
-        send_host,
-    });
-    let listing = |item: Option<Item>| {
-        let item = item?;
-        let answer_scope = format!("cydia\n{}\n{}\n{}", store.vendor, item.name.0, item.name.1);
-        Some(Box::new(Package {
-            store: store.clone(),
-            answer_scope,
-            item,
-        }) as Box<dyn StoreProduct>)
-    };
-    items.into_iter().map(listing).collect()
+impl Cydia {
+    fn read(section: &Section) -> Option<Arc<dyn Provider>> {
+        let transport = Transport::read(section, DEFAULT_URL, Trust::Signature);
+        let vendor = section.required("vendor");
+        let key = section.required_secret("secret").and_then(Key::new);
+        let mode = section.optional("mode").unwrap_or(Mode::Local);
+        let send_host = section.optional("send_host").unwrap_or(false);
+
+        Some(Arc::new(Self {
+            transport: transport?,
+            vendor: vendor?,
+            key: key?,
+            mode,
+            send_host,
+        }))
+    }
 }
 
-impl Item {
-    fn read(product: &Section) -> Option<Self> {
-        let names =
-            ["package", "product"].map(|field| product.optional(field).map(|value| (field, value)));
-        let send_version = product.optional("send_version").unwrap_or(false);
-        let (hash, prefix) = (product.optional("hash"), product.optional("prefix"));
-        if product.has("package") == product.has("product") {
-            product.error("package", "give either `package` or `product`");
-        } else if send_version && product.has("product") {
-            product.error(
+impl Provider for Cydia {
+    fn product(self: Arc<Self>, section: &Section) -> Option<Box<dyn StoreProduct>> {
+        let settings = ProductSettings::read(section)?;
+        let ProductSettings { id_field, id, .. } = &settings;
+        Some(Box::new(CydiaProduct {
+            answer_scope: format!("cydia\n{}\n{id_field}\n{id}", self.vendor),
+            cydia: self,
+            settings,
+        }))
+    }
+}
+
+impl ProductSettings {
+    fn read(section: &Section) -> Option<Self> {
+        let package = section.optional("package");
+        let product = section.optional("product");
+        let send_version = section.optional("send_version").unwrap_or(false);
+        let hash = section.optional("hash");
+        let prefix = section.optional("prefix");
+
+        if section.has("package") == section.has("product") {
+            section.error("package", "give either `package` or `product`");
+        } else if send_version && section.has("product") {
+            section.error(
                 "send_version",
                 "needs `package`: Cydia takes no version with `product`",
             );
         }
-        if prefix.is_some() && !product.has("hash") {
-            product.error("prefix", "needs `hash = \"md5\"`");
+        if prefix.is_some() && !section.has("hash") {
+            section.error("prefix", "needs `hash = \"md5\"`");
         }
+
+        let (id_field, id) = match package {
+            Some(package) => ("package", package),
+            None => ("product", product?),
+        };
         Some(Self {
-            name: names.into_iter().flatten().next()?,
+            id_field,
+            id,
             send_version,
             hash,
             prefix,
@@ -112,112 +131,131 @@ impl Item {
     }
 }
 
-impl StoreProduct for Package {
+impl CydiaProduct {
+    async fn ask(&self, question: &Question, client: IpAddr) -> Result<Verified, StoreError> {
+        let Cydia { transport, key, .. } = &*self.cydia;
+        let nonce = hex::encode(rand::random::<[u8; 16]>());
+        let text = self.text_to_sign(question, client, &nonce);
+        tracing::debug!(
+            target: EXPLAIN,
+            "GET {} with the fields {text} and their HMAC-SHA1 (masked)",
+            transport.url
+        );
+
+        let url = transport.with_query(&key.signed(text));
+        let reply = transport.get(url).send().await?;
+        key.verify(&reply.accepted().await?, &nonce)
+    }
+
+    fn text_to_sign(&self, question: &Question, client: IpAddr, nonce: &str) -> String {
+        let Self {
+            cydia, settings, ..
+        } = self;
+        let timestamp = Time::now().seconds().to_string();
+        let host = cydia.send_host.then(|| client.to_string());
+        let version = question.qualifier();
+
+        let fields = [
+            ("api", Some("store-0.9")),
+            ("device", Some(question.device.as_str())),
+            ("hash", settings.hash.map(Hash::name)),
+            ("host", host.as_deref()),
+            ("mode", Some(cydia.mode.name())),
+            ("nonce", Some(nonce)),
+            (settings.id_field, Some(&settings.id)),
+            ("prefix", settings.prefix.as_deref()),
+            ("timestamp", Some(&timestamp)),
+            ("vendor", Some(&cydia.vendor)),
+            ("version", version.as_deref()),
+        ];
+        let present = fields
+            .into_iter()
+            .filter_map(|(name, value)| Some((name, value?)));
+        protocol::canonical(present)
+    }
+
+    /// Asks about a device that cannot exist.
+    async fn test_credentials(&self) -> Finding {
+        let digits = match self.settings.hash {
+            Some(Hash::Md5) => MD5_DIGITS,
+            None => UDID_DIGITS,
+        };
+        let question = Question::about(DeviceId::canonical(&"0".repeat(digits)));
+
+        match self.ask(&question, Ipv4Addr::LOCALHOST.into()).await {
+            Ok(_) => {
+                Ok("the store accepts `vendor` and `secret`, and its reply verifies".to_owned())
+            }
+            Err(error) if error.changed_nothing => Err(error.reason),
+            Err(error) => Err(format!("{error}; check `url` and `secret`")),
+        }
+    }
+
+    fn not_a_device(&self, id: &str) -> InvalidInput {
+        let mut expected =
+            "must be a UDID: 40 hex digits, or 8 and 16 hex digits joined by a dash".to_owned();
+        if self.settings.hash.is_some() {
+            expected.push_str(", or its MD5 digest");
+        }
+        if id.len() == 36 && uuid::Uuid::try_parse(id).is_ok() {
+            expected.push_str("; a GUID such as identifierForVendor is not a UDID");
+        }
+        InvalidInput::field("device", expected)
+    }
+}
+
+impl StoreProduct for CydiaProduct {
     fn answer_scope(&self) -> &str {
         &self.answer_scope
     }
 
     fn device(&self, text: &str) -> Result<DeviceId, InvalidInput> {
-        let text = super::unbraced(text);
-        let id = text.to_ascii_lowercase();
-        let hex = |text: &str, length| {
-            text.len() == length && text.bytes().all(|byte| byte.is_ascii_hexdigit())
-        };
-        let is_udid = hex(&id, 40)
-            || id
-                .split_once('-')
-                .is_some_and(|(chip, unit)| hex(chip, 8) && hex(unit, 16));
-        match self.item.hash {
-            Some(Hash::Md5) if is_udid => {
-                let prefix = self.item.prefix.as_deref().unwrap_or_default();
-                Ok(DeviceId::canonical(&hex::encode(
-                    Md5::new().chain_update(prefix).chain_update(id).finalize(),
-                )))
+        let id = super::unbraced(text).to_ascii_lowercase();
+        match self.settings.hash {
+            None if is_udid(&id) => Ok(DeviceId::canonical(&id)),
+            Some(Hash::Md5) if is_hex(&id, MD5_DIGITS) => Ok(DeviceId::canonical(&id)),
+            Some(Hash::Md5) if is_udid(&id) => {
+                let prefix = self.settings.prefix.as_deref().unwrap_or_default();
+                let digest = Md5::new().chain_update(prefix).chain_update(id).finalize();
+                Ok(DeviceId::canonical(&hex::encode(digest)))
             }
-            Some(Hash::Md5) if hex(&id, 32) => Ok(DeviceId::canonical(&id)),
-            None if is_udid => Ok(DeviceId::canonical(&id)),
-            hash => {
-                let digest = if hash.is_some() {
-                    ", or its MD5 digest"
-                } else {
-                    ""
-                };
-                let is_guid = id.len() == 36 && uuid::Uuid::try_parse(&id).is_ok();
-                let hint = if is_guid {
-                    "; a GUID such as identifierForVendor is not a UDID"
-                } else {
-                    ""
-                };
-                let expected =
-                    "must be a UDID: 40 hex digits, or 8 and 16 hex digits joined by a dash";
-                Err(InvalidInput::field(
-                    "device",
-                    format!("{expected}{digest}{hint}"),
-                ))
-            }
+            _ => Err(self.not_a_device(&id)),
         }
     }
 
     fn question(&self, fields: &Fields) -> Result<Question, InvalidInput> {
         let device = self.device(fields.required("device")?)?;
-        let version = fields
-            .line("version", 64)?
-            .filter(|_| self.item.send_version);
-        Ok(Question {
-            qualifier: version.map(str::to_owned),
-            ..Question::about(device)
-        })
+        let detail = match fields.line("version", MAX_VERSION_CHARS)? {
+            Some(version) if self.settings.send_version => {
+                QuestionDetail::Version(version.to_owned())
+            }
+            _ => QuestionDetail::None,
+        };
+        Ok(Question { device, detail })
     }
 
     fn check<'a>(&'a self, question: &'a Question, client: IpAddr) -> Call<'a> {
-        let Self { store, item, .. } = self;
-        Box::pin(async move {
-            let nonce = hex::encode(rand::random::<[u8; 16]>());
-            let timestamp = Time::now().seconds().to_string();
-            let host = store.send_host.then(|| client.to_string());
-            let fields = [
-                ("api", Some("store-0.9")),
-                ("device", Some(question.device.as_str())),
-                ("hash", item.hash.map(Hash::name)),
-                ("host", host.as_deref()),
-                ("mode", Some(store.mode.name())),
-                ("nonce", Some(&nonce)),
-                (item.name.0, Some(&item.name.1)),
-                ("prefix", item.prefix.as_deref()),
-                ("timestamp", Some(&timestamp)),
-                ("vendor", Some(&store.vendor)),
-                ("version", question.qualifier.as_deref()),
-            ];
-            let text = protocol::canonical(
-                fields
-                    .into_iter()
-                    .filter_map(|(name, value)| Some((name, value?))),
-            );
-            tracing::debug!(target: EXPLAIN, "GET {} with the fields {text} and their HMAC-SHA1 (masked)", store.transport.url);
-            let url = store.transport.with_query(&store.key.signed(text));
-            let body = store.transport.get(url).send().await?.accepted().await?;
-            store.key.verify(&body, &nonce)
-        })
+        Box::pin(self.ask(question, client))
     }
 
     fn diagnose(&self) -> BoxFuture<'_, Vec<Finding>> {
         Box::pin(async {
-            let mut findings = self.store.transport.diagnose(120).await;
+            let mut findings = self.cydia.transport.diagnose(CLOCK_TOLERANCE_SECONDS).await;
             if findings.iter().all(Result::is_ok) {
-                let nobody = "0".repeat(if self.item.hash.is_some() { 32 } else { 40 });
-                let question = Question::about(DeviceId::canonical(&nobody));
-                findings.push(
-                    match self.check(&question, IpAddr::from([127, 0, 0, 1])).await {
-                        Ok(_) => Ok(
-                            "the store accepts `vendor` and `secret`, and its reply verifies"
-                                .to_owned(),
-                        ),
-                        Err(error) if error.changed_nothing => Err(error.reason),
-                        Err(error) => Err(format!("{error}; check `url` and `secret`")),
-                    },
-                );
+                findings.push(self.test_credentials().await);
             }
             findings
         })
     }
+}
+
+fn is_udid(id: &str) -> bool {
+    match id.split_once('-') {
+        Some((chip, unit)) => is_hex(chip, 8) && is_hex(unit, 16),
+        None => is_hex(id, UDID_DIGITS),
+    }
+}
+
+fn is_hex(text: &str, digits: usize) -> bool {
+    text.len() == digits && text.bytes().all(|byte| byte.is_ascii_hexdigit())
 }

@@ -10,11 +10,11 @@ use sha1::Sha1;
 
 use crate::model::Status;
 use crate::outbound::StoreError;
-use crate::providers::Verified;
+use crate::providers::{StoreAnswer, Verified};
 use crate::telemetry::EXPLAIN;
 use crate::text;
 
-const MOST_FIELDS: usize = 64;
+const MAX_FIELDS: usize = 64;
 
 /// The vendor's secret, which signs requests and replies alike.
 pub struct Key {
@@ -47,7 +47,7 @@ impl Key {
 
     /// Appends the signature to a [`canonical`] text.
     pub fn signed(&self, mut text: String) -> String {
-        let signature = self.mac.clone().chain_update(&text).finalize().into_bytes();
+        let signature = self.mac_of(&text).finalize().into_bytes();
         text.push_str("&signature=");
         URL_SAFE_NO_PAD.encode_string(signature, &mut text);
         text
@@ -56,22 +56,24 @@ impl Key {
     /// Reads the reply to the request that carried `nonce`.
     pub fn verify(&self, body: &[u8], nonce: &str) -> Result<Verified, StoreError> {
         let reply = Form::parse(body)?;
-        let signed = self.has_signed(&reply);
         if let Some(error) = reply.get("error") {
             return Err(self.rejection(error));
         }
-        if !signed {
+
+        let is_error = reply.get("state") == Some("error");
+        let message = reply.get("message").unwrap_or_default();
+        if !self.has_signed(&reply) {
             // Errors about the vendor come unsigned.
-            if let (Some("error"), None) = (reply.get("state"), reply.get("signature")) {
-                return Err(self.rejection(reply.get("message").unwrap_or_default()));
+            if is_error && reply.get("signature").is_none() {
+                return Err(self.rejection(message));
             }
             return Err(StoreError::unverified(
                 "the reply's signature is missing or wrong",
             ));
         }
-        if reply.get("state") == Some("error") {
+        if is_error {
             // Cydia signed it with our secret, so the trouble is not in our credentials.
-            let message = self.redact(reply.get("message").unwrap_or_default());
+            let message = self.redact(message);
             return Err(StoreError::rejected(format!(
                 "Cydia reports an error: \"{message}\""
             )));
@@ -81,50 +83,60 @@ impl Key {
                 "the reply does not carry this request's nonce",
             ));
         }
+
         tracing::debug!(target: EXPLAIN, "the reply's signature and nonce are good");
-        let status = match reply.get("state") {
+        self.answer(&reply).map(Verified::new)
+    }
+
+    /// What a reply says, once it is known to be Cydia's own.
+    fn answer(&self, reply: &Form) -> Result<StoreAnswer, StoreError> {
+        let state = reply.get("state");
+        let status = match state {
             Some("completed") => Status::Active,
             Some("pending") => Status::Pending,
             Some("failed") => Status::PaymentFailed,
             Some("reversed") => Status::Refunded,
-            // Our own request, sent back to us, is signed and has the nonce too, but has more fields.
-            None if reply.0.len() == 2 => return Ok(Verified::new(Status::NotPurchased, None)),
+            // Our own request, sent back to us, is signed and has the nonce too, but it has
+            // more fields than these two.
+            None if reply.0.len() == 2 => {
+                return Ok(StoreAnswer::plain(Status::NotPurchased, None));
+            }
             _ => return Err(StoreError::unverified("the reply has no known `state`")),
         };
-        let reason = match (reply.get("state").unwrap_or_default(), reply.get("message")) {
-            (state, Some(message)) => format!("{state}: {}", self.redact(message)),
-            (state, None) => state.to_owned(),
-        };
-        Ok(Verified::new(status, Some(reason)))
+
+        let mut reason = state.unwrap_or_default().to_owned();
+        if let Some(message) = reply.get("message") {
+            reason = format!("{reason}: {}", self.redact(message));
+        }
+        Ok(StoreAnswer::plain(status, Some(reason)))
     }
 
     /// The server's escaping is unknown, so the pairs are tried as they came and then re-encoded.
     fn has_signed(&self, reply: &Form) -> bool {
-        let signature = reply
-            .get("signature")
-            .map(|signature| signature.trim_end_matches('='));
-        let Some(Ok(signature)) = signature.map(|signature| URL_SAFE_NO_PAD.decode(signature))
-        else {
+        let Some(signature) = reply.signature() else {
             return false;
         };
-        let signs = |text: &str| {
-            self.mac
-                .clone()
-                .chain_update(text)
-                .verify_slice(&signature)
-                .is_ok()
-        };
-        let fields = || reply.0.iter().filter(|field| field.name != "signature");
-        signs(
-            &fields()
-                .map(|field| field.raw)
-                .collect::<Vec<_>>()
-                .join("&"),
-        ) || signs(&canonical(
-            fields().map(|field| (&*field.name, &*field.value)),
-        ))
+
+        let as_sent: Vec<_> = reply.signed_fields().map(|field| field.raw).collect();
+        if self.signs(&as_sent.join("&"), &signature) {
+            return true;
+        }
+
+        let decoded = reply
+            .signed_fields()
+            .map(|field| (&*field.name, &*field.value));
+        self.signs(&canonical(decoded), &signature)
     }
 
+    fn signs(&self, text: &str, signature: &[u8]) -> bool {
+        self.mac_of(text).verify_slice(signature).is_ok()
+    }
+
+    fn mac_of(&self, text: &str) -> Hmac<Sha1> {
+        self.mac.clone().chain_update(text)
+    }
+
+    /// Cydia's error, with advice on what to change.
     fn rejection(&self, error: &str) -> StoreError {
         let advice = match error {
             _ if error.contains("vendor") => "; check `vendor`",
@@ -152,19 +164,17 @@ struct Field<'a> {
 
 impl<'a> Form<'a> {
     fn parse(body: &'a [u8]) -> Result<Self, StoreError> {
-        let field = |raw: &'a str| {
-            let (name, value) = form_urlencoded::parse(raw.as_bytes())
-                .next()
-                .filter(|_| raw.contains('='))?;
-            Some(Field { name, value, raw })
-        };
         let body = str::from_utf8(body)
             .unwrap_or_default()
             .trim_end_matches(['\r', '\n']);
-        let fields: Option<Vec<_>> = body.split('&').take(MOST_FIELDS + 1).map(field).collect();
-        let Some(mut fields) = fields.filter(|fields| fields.len() <= MOST_FIELDS) else {
-            return Err(StoreError::unverified("the reply is not a form"));
-        };
+        let mut fields = Vec::new();
+        for raw in body.split('&') {
+            match Field::parse(raw) {
+                Some(field) if fields.len() < MAX_FIELDS => fields.push(field),
+                _ => return Err(StoreError::unverified("the reply is not a form")),
+            }
+        }
+
         fields.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         if fields.array_windows().any(|[a, b]| a.name == b.name) {
             return Err(StoreError::unverified("the reply repeats a field"));
@@ -177,6 +187,25 @@ impl<'a> Form<'a> {
             .iter()
             .find(|field| field.name == name)
             .map(|field| &*field.value)
+    }
+
+    fn signature(&self) -> Option<Vec<u8>> {
+        let unpadded = self.get("signature")?.trim_end_matches('=');
+        URL_SAFE_NO_PAD.decode(unpadded).ok()
+    }
+
+    fn signed_fields(&self) -> impl Iterator<Item = &Field<'a>> {
+        self.0.iter().filter(|field| field.name != "signature")
+    }
+}
+
+impl<'a> Field<'a> {
+    fn parse(raw: &'a str) -> Option<Self> {
+        if !raw.contains('=') {
+            return None;
+        }
+        let (name, value) = form_urlencoded::parse(raw.as_bytes()).next()?;
+        Some(Self { name, value, raw })
     }
 }
 
@@ -195,7 +224,7 @@ mod tests {
     fn outcome(reply: &str, nonce: &str) -> Result<Status, StoreErrorKind> {
         key()
             .verify(reply.as_bytes(), nonce)
-            .map(|reply| reply.0.status)
+            .map(|reply| reply.into_answer().status)
             .map_err(|error| error.kind)
     }
 

@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 
-use self::protocol::{Server, Terms};
-use super::{BadProof, Call, Listings, Question, StoreKind, StoreProduct, Verified};
+use self::protocol::{Server, Verifier};
+use super::{BadProof, Call, Provider, Question, StoreKind, StoreProduct, Verified};
 use crate::config::{Section, Setting};
 use crate::model::{DeviceId, Fields, Finding, InvalidInput, Named, Time, named_enum};
 use crate::outbound::{StoreError, Transport, Trust};
@@ -22,167 +22,197 @@ pub(super) const KIND: StoreKind = StoreKind {
         count: 600,
         period: Duration::from_secs(60),
     }),
-    read,
+    one_product_because: None,
+    read_provider: Rise::read,
+    validate_product: |section| drop(ProductSettings::read(section)),
 };
 
+const DEFAULT_URL: &str = "https://store-dot-rvaserver2.appspot.com/v1/widget/auth";
+const CLOCK_TOLERANCE_SECONDS: u64 = 120;
+/// Rise blocks an app that calls too often.
+const DENIED_TTL: Duration = Duration::from_secs(60);
+
 named_enum! {
+    /// What a product's device ids name.
     IdKind {
         Display = "display",
         Company = "company",
     }
 }
 
-struct Product {
-    transport: Arc<Transport>,
-    answer_scope: String,
-    subject: IdKind,
+/// A vendor's account at Rise.
+struct Rise {
+    transport: Transport,
     start_trial: bool,
-    terms: Terms,
+    server: Option<Server>,
+    denials: Vec<String>,
 }
 
-fn read(provider: &Section, products: &[Section]) -> Option<Listings> {
-    let transport = Transport::read(
-        provider,
-        "https://store-dot-rvaserver2.appspot.com/v1/widget/auth",
-        Trust::Tls,
-    );
-    let start_trial = provider.optional("start_trial").unwrap_or(false);
-    let server = read_server(provider);
-    let mut denials = provider.list("denial_messages");
-    if !provider.has("denial_messages") {
-        denials.push("Subscription is not active.".to_owned());
-    }
-    let read_product = |product: &Section| {
-        let subject = product.optional("subject").unwrap_or(IdKind::Display);
-        let others: Vec<_> = product
-            .list::<ServerId>("servers")
-            .into_iter()
-            .map(|id| id.0)
-            .collect();
-        Some((product.required::<String>("code")?, subject, others))
-    };
-    let products: Vec<_> = products.iter().map(read_product).collect();
-    let transport = Arc::new(transport?);
-    let listing = |product: Option<(String, IdKind, Vec<String>)>| {
-        let (code, subject, others) = product?;
-        let answer_scope = format!("rise\n{}\n{code}", subject.name());
-        let terms = Terms {
-            code,
-            server: server.clone(),
-            others,
-            denials: denials.clone(),
-        };
-        let product = Product {
-            transport: transport.clone(),
-            answer_scope,
-            subject,
+/// A product that Rise sells.
+struct RiseProduct {
+    rise: Arc<Rise>,
+    answer_scope: String,
+    id_kind: IdKind,
+    verifier: Verifier,
+}
+
+struct ProductSettings {
+    code: String,
+    id_kind: IdKind,
+    other_servers: Vec<String>,
+}
+
+impl Rise {
+    fn read(section: &Section) -> Option<Arc<dyn Provider>> {
+        let transport = Transport::read(section, DEFAULT_URL, Trust::Tls);
+        let start_trial = section.optional("start_trial").unwrap_or(false);
+        let server = read_server(section);
+        let mut denials = section.list("denial_messages");
+        if !section.has("denial_messages") {
+            denials.push("Subscription is not active.".to_owned());
+        }
+
+        Some(Arc::new(Self {
+            transport: transport?,
             start_trial,
-            terms,
-        };
-        Some(Box::new(product) as Box<dyn StoreProduct>)
-    };
-    products.into_iter().map(listing).collect()
+            server,
+            denials,
+        }))
+    }
 }
 
 /// A server key that is given is always used, even with `allow_unsigned`.
-fn read_server(provider: &Section) -> Option<Server> {
-    let allow_unsigned = provider.optional("allow_unsigned").unwrap_or(false);
-    if allow_unsigned && !provider.has_secret("server_key") {
-        provider.optional::<ServerId>("server_id");
+fn read_server(section: &Section) -> Option<Server> {
+    let allow_unsigned = section.optional("allow_unsigned").unwrap_or(false);
+    if allow_unsigned && !section.has_secret("server_key") {
+        // Read, so that it does not count as an unknown key.
+        section.optional::<ServerId>("server_id");
         return None;
     }
-    let (id, key) = (
-        provider.required::<ServerId>("server_id"),
-        provider.required_secret("server_key"),
-    );
+
+    let id = section.required::<ServerId>("server_id");
+    let key = section.required_secret("server_key");
     Some(Server {
         id: id?.0,
         key: key?,
     })
 }
 
+impl Provider for Rise {
+    fn product(self: Arc<Self>, section: &Section) -> Option<Box<dyn StoreProduct>> {
+        let ProductSettings {
+            code,
+            id_kind,
+            other_servers,
+        } = ProductSettings::read(section)?;
+        Some(Box::new(RiseProduct {
+            answer_scope: format!("rise\n{}\n{code}", id_kind.name()),
+            id_kind,
+            verifier: Verifier {
+                code,
+                server: self.server.clone(),
+                others: other_servers,
+                denials: self.denials.clone(),
+            },
+            rise: self,
+        }))
+    }
+}
+
+impl ProductSettings {
+    fn read(section: &Section) -> Option<Self> {
+        let id_kind = section.optional("subject").unwrap_or(IdKind::Display);
+        let servers = section.list::<ServerId>("servers");
+        Some(Self {
+            code: section.required("code")?,
+            id_kind,
+            other_servers: servers.into_iter().map(|id| id.0).collect(),
+        })
+    }
+}
+
 struct ServerId(String);
 
 impl Setting for ServerId {
     fn parse(text: &str) -> Result<Self, String> {
-        let fits = text.len() <= 50 && text.bytes().all(|byte| byte.is_ascii_alphanumeric());
-        fits.then(|| Self(text.to_owned()))
-            .ok_or_else(|| "must be at most 50 letters and digits".to_owned())
+        if text.len() > 50 || !text.bytes().all(|byte| byte.is_ascii_alphanumeric()) {
+            return Err("must be at most 50 letters and digits".to_owned());
+        }
+        Ok(Self(text.to_owned()))
     }
 }
 
-impl StoreProduct for Product {
+impl RiseProduct {
+    async fn ask(&self, device: &str) -> Result<Verified, StoreError> {
+        let url = self.rise.transport.with_query(&self.query(device)?);
+        tracing::debug!(target: EXPLAIN, "GET {url}");
+
+        let reply = self.rise.transport.get(url).send().await?;
+        let body = reply.accepted().await?;
+        self.verifier.verify(&body, device, Time::now())
+    }
+
+    fn query(&self, device: &str) -> Result<String, StoreError> {
+        let id_field = match self.id_kind {
+            IdKind::Display => "id",
+            IdKind::Company => "cid",
+        };
+        let servers = self.verifier.servers().join(",");
+        let start_trial = self.rise.start_trial.to_string();
+
+        let mut fields = vec![(id_field, device), ("pc", &self.verifier.code)];
+        if !servers.is_empty() {
+            fields.push(("srv", &servers));
+        }
+        fields.push(("startTrial", &start_trial));
+
+        let query = serde_urlencoded::to_string(fields)
+            .map_err(|error| StoreError::rejected(error.to_string()))?;
+        // The manual writes the list of servers with bare commas.
+        Ok(query.replace("%2C", ","))
+    }
+
+    fn verify_proof(&self, device: &DeviceId, fields: &Fields) -> Result<Verified, BadProof> {
+        let expiry = fields.required("expiry")?;
+        let signature = fields.required("signature")?;
+        self.verifier
+            .verify_proof(device.as_str(), expiry, signature, Time::now())
+    }
+}
+
+impl StoreProduct for RiseProduct {
     fn answer_scope(&self) -> &str {
         &self.answer_scope
     }
 
     fn device(&self, text: &str) -> Result<DeviceId, InvalidInput> {
         let id = super::unbraced(text);
-        if (1..=64).contains(&id.len())
-            && id
-                .bytes()
-                .all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
-        {
-            return Ok(DeviceId::canonical(id));
+        let is_plain = id
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
+        if !is_plain || !(1..=64).contains(&id.len()) {
+            let kind = self.id_kind.name();
+            let expected = format!("must be a {kind} id: 1 to 64 letters, digits and dashes");
+            return Err(InvalidInput::field("device", expected));
         }
-        let subject = self.subject.name();
-        Err(InvalidInput::field(
-            "device",
-            format!("must be a {subject} id: 1 to 64 letters, digits and dashes"),
-        ))
+        Ok(DeviceId::canonical(id))
     }
 
     fn check<'a>(&'a self, question: &'a Question, _client: IpAddr) -> Call<'a> {
-        Box::pin(async move {
-            let device = question.device.as_str();
-            let servers = self.terms.servers().join(",");
-            let fields = [
-                (
-                    if self.subject == IdKind::Company {
-                        "cid"
-                    } else {
-                        "id"
-                    },
-                    Some(device),
-                ),
-                ("pc", Some(&self.terms.code)),
-                (
-                    "srv",
-                    Some(servers.as_str()).filter(|servers| !servers.is_empty()),
-                ),
-                (
-                    "startTrial",
-                    Some(if self.start_trial { "true" } else { "false" }),
-                ),
-            ];
-            let query = serde_urlencoded::to_string(fields)
-                .map_err(|error| StoreError::rejected(error.to_string()))?;
-            // The manual writes the list of servers with bare commas.
-            let url = self.transport.with_query(&query.replace("%2C", ","));
-            tracing::debug!(target: EXPLAIN, "GET {url}");
-            let body = self.transport.get(url).send().await?.accepted().await?;
-            self.terms.verify(&body, device, Time::now())
-        })
+        Box::pin(self.ask(question.device.as_str()))
     }
 
-    fn leases(&self) -> bool {
-        true
+    fn default_denied_ttl(&self) -> Option<Duration> {
+        Some(DENIED_TTL)
     }
 
     fn verify(&self, device: &DeviceId, fields: &Fields) -> Option<Result<Verified, BadProof>> {
-        self.terms.server.as_ref()?;
-        let proof = fields
-            .required("expiry")
-            .and_then(|expiry| Ok((expiry, fields.required("signature")?)));
-        let verify = |(expiry, signature)| {
-            self.terms
-                .verify_proof(device.as_str(), expiry, signature, Time::now())
-        };
-        Some(proof.map_err(BadProof::from).and_then(verify))
+        let can_verify = self.verifier.server.is_some();
+        can_verify.then(|| self.verify_proof(device, fields))
     }
 
     /// Every real question is billed, so the request names no display and no product.
     fn diagnose(&self) -> BoxFuture<'_, Vec<Finding>> {
-        Box::pin(self.transport.diagnose(120))
+        Box::pin(self.rise.transport.diagnose(CLOCK_TOLERANCE_SECONDS))
     }
 }

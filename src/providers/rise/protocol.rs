@@ -9,12 +9,12 @@ use subtle::ConstantTimeEq;
 
 use crate::model::{InvalidInput, Status, Time};
 use crate::outbound::StoreError;
-use crate::providers::{BadProof, Verified};
+use crate::providers::{BadProof, StoreAnswer, Term, Verified};
 use crate::telemetry::EXPLAIN;
 use crate::text;
 
-/// What a reply about one product is held to.
-pub struct Terms {
+/// Verifies Rise's replies and proofs about one product.
+pub struct Verifier {
     pub code: String,
     /// Without one, a yes rests on TLS alone.
     pub server: Option<Server>,
@@ -24,6 +24,7 @@ pub struct Terms {
     pub denials: Vec<String>,
 }
 
+/// Our server as Rise knows it, and the key that Rise signs for it with.
 #[derive(Clone)]
 pub struct Server {
     pub id: String,
@@ -46,54 +47,43 @@ struct Signature {
     value: Option<String>,
 }
 
-impl Terms {
+impl Reply {
+    fn parse(body: &[u8]) -> Option<Self> {
+        let body = text::decode(body).ok()?;
+        // Serde would also read a struct from an array.
+        if !body.trim_start().starts_with('{') {
+            return None;
+        }
+        serde_json::from_str(&body).ok()
+    }
+}
+
+impl Verifier {
     /// Every server to get a signature for.
     pub fn servers(&self) -> Vec<&str> {
         let ours = self.server.as_ref().map(|server| server.id.as_str());
-        ours.into_iter()
-            .chain(
-                self.others
-                    .iter()
-                    .map(String::as_str)
-                    .filter(|id| Some(*id) != ours),
-            )
-            .collect()
+        let others = self
+            .others
+            .iter()
+            .map(String::as_str)
+            .filter(|id| Some(*id) != ours);
+        ours.into_iter().chain(others).collect()
     }
 
+    /// Reads Rise's reply to a question about `device`.
     pub fn verify(&self, body: &[u8], device: &str, now: Time) -> Result<Verified, StoreError> {
-        let body = text::decode(body).unwrap_or_default();
-        // Serde would also read a struct from an array.
-        let reply = serde_json::from_str::<Reply>(&body)
-            .ok()
-            .filter(|_| body.trim_start().starts_with('{'));
-        let reply = reply.ok_or_else(|| StoreError::unverified("the reply is not Rise's JSON"))?;
-        if !reply.authorized {
-            return self.refusal(reply.error.as_ref());
-        }
-        let written = reply.expiry.or(reply.expiry_time).unwrap_or_default();
-        let expiry = parse_date(&written)
-            .ok_or_else(|| StoreError::unverified("the yes has no readable expiry"))?;
-        let signatures = reply.signatures.into_iter().flatten();
-        let mut signatures: BTreeMap<_, _> = signatures
-            .filter_map(|each| Some((each.server_id?, each.value?)))
-            .collect();
-        if let Some(server) = &self.server {
-            let ours = signatures.get(&server.id);
-            if !ours.is_some_and(|signature| self.is_signed(device, &written, expiry, signature)) {
-                let reason = "the yes has no good signature for our server; check `server_id` and `server_key`";
-                return Err(StoreError::unverified(reason));
-            }
-            tracing::debug!(target: EXPLAIN, "the signature for {} is good", server.id);
-        }
-        let mut verified = lease(expiry, now);
-        if verified.0.status.is_yes() && !self.others.is_empty() {
-            signatures.retain(|id, _| self.others.contains(id));
-            verified.0.details.signatures = Some(signatures);
-            verified.0.details.expiry = Some(written);
-        }
-        Ok(verified)
+        let Some(reply) = Reply::parse(body) else {
+            return Err(StoreError::unverified("the reply is not Rise's JSON"));
+        };
+        let answer = if reply.authorized {
+            self.authorization(reply, device, now)?
+        } else {
+            self.denial(reply.error.as_ref())?
+        };
+        Ok(Verified::new(answer))
     }
 
+    /// Verifies an expiry and its signature, which an app got from Rise itself.
     pub fn verify_proof(
         &self,
         device: &str,
@@ -103,42 +93,85 @@ impl Terms {
     ) -> Result<Verified, BadProof> {
         // A form turns the `+` of an offset into a space.
         let written = expiry.replace(' ', "+");
-        let expected = "must be a date as Rise writes it, such as 2014-03-27T18:25:43.511Z";
-        let expiry = parse_date(&written).ok_or_else(|| InvalidInput::field("expiry", expected))?;
-        self.is_signed(device, &written, expiry, signature)
-            .then(|| lease(expiry, now))
-            .ok_or(BadProof::Signature)
+        let Some(expiry) = parse_date(&written) else {
+            let expected = "must be a date as Rise writes it, such as 2014-03-27T18:25:43.511Z";
+            return Err(InvalidInput::field("expiry", expected).into());
+        };
+        if !self.is_signed(device, &written, expiry, signature) {
+            return Err(BadProof::Signature);
+        }
+        Ok(Verified::new(lease(expiry, now)))
     }
 
-    /// Rise reports a refusal and its own errors in one shape, and only the message tells them apart.
-    fn refusal(&self, error: Option<&serde_json::Value>) -> Result<Verified, StoreError> {
-        let Some(error) = error else {
-            return Ok(Verified::new(Status::NotPurchased, None));
+    fn authorization(
+        &self,
+        reply: Reply,
+        device: &str,
+        now: Time,
+    ) -> Result<StoreAnswer, StoreError> {
+        let written = reply.expiry.or(reply.expiry_time).unwrap_or_default();
+        let Some(expiry) = parse_date(&written) else {
+            return Err(StoreError::unverified("the yes has no readable expiry"));
         };
-        let message = error
-            .get("message")
-            .unwrap_or(error)
-            .as_str()
-            .unwrap_or_default()
-            .trim();
+
+        let mut signatures: BTreeMap<_, _> = reply
+            .signatures
+            .into_iter()
+            .flatten()
+            .filter_map(|each| Some((each.server_id?, each.value?)))
+            .collect();
+        if let Some(server) = &self.server {
+            let ours = signatures.get(&server.id);
+            if !ours.is_some_and(|signature| self.is_signed(device, &written, expiry, signature)) {
+                return Err(StoreError::unverified(
+                    "the yes has no good signature for our server; \
+                     check `server_id` and `server_key`",
+                ));
+            }
+            tracing::debug!(target: EXPLAIN, "the signature for {} is good", server.id);
+        }
+
+        let mut answer = lease(expiry, now);
+        if answer.status.is_yes() && !self.others.is_empty() {
+            signatures.retain(|id, _| self.others.contains(id));
+            answer.details.signatures = Some(signatures);
+            answer.details.expiry = Some(written);
+        }
+        Ok(answer)
+    }
+
+    /// Rise reports a no and its own errors in one shape, and only the message tells them apart.
+    fn denial(&self, error: Option<&serde_json::Value>) -> Result<StoreAnswer, StoreError> {
+        let Some(error) = error else {
+            return Ok(StoreAnswer::plain(Status::NotPurchased, None));
+        };
+        let message = error.get("message").unwrap_or(error);
+        let message = message.as_str().unwrap_or_default().trim();
+
         let key = self
             .server
             .as_ref()
             .map_or("", |server| server.key.expose_secret());
-        let quoted = text::redact(message, &[key]);
+        let redacted = text::redact(message, &[key]);
         if self.denials.iter().any(|denial| denial == message) {
-            return Ok(Verified::new(Status::NotPurchased, Some(quoted)));
+            return Ok(StoreAnswer::plain(Status::NotPurchased, Some(redacted)));
         }
         Err(StoreError::rejected(format!(
-            "Rise says \"{quoted}\"; if that means a no, add it to `denial_messages`"
+            "Rise says \"{redacted}\"; if that means a no, add it to `denial_messages`"
         )))
     }
 
     fn is_signed(&self, device: &str, written: &str, expiry: Time, signature: &str) -> bool {
-        let (Some(server), Ok(signature)) = (&self.server, hex::decode(signature)) else {
+        let Some(server) = &self.server else {
             return false;
         };
-        let signs = |date: &str| {
+        let Ok(signature) = hex::decode(signature) else {
+            return false;
+        };
+
+        // The manual's Java pattern prints the seconds again where the milliseconds belong.
+        let as_java_prints_it = expiry.format("%Y-%m-%dT%H:%M:%S.0%S+0000");
+        [written, &as_java_prints_it].into_iter().any(|date| {
             let parts = [
                 device,
                 "#",
@@ -148,36 +181,36 @@ impl Terms {
                 "#",
                 date,
             ];
-            let hash = parts
-                .into_iter()
-                .fold(Sha1::new(), Digest::chain_update)
-                .finalize();
-            bool::from(hash.as_slice().ct_eq(&signature))
-        };
-        // The manual's Java pattern prints the seconds again where the milliseconds belong.
-        signs(written) || signs(&expiry.format("%Y-%m-%dT%H:%M:%S.0%S+0000"))
+            let hash = parts.into_iter().fold(Sha1::new(), Digest::chain_update);
+            hash.finalize().as_slice().ct_eq(&signature).into()
+        })
     }
 }
 
-fn lease(expiry: Time, now: Time) -> Verified {
+fn lease(expiry: Time, now: Time) -> StoreAnswer {
     let status = if now < expiry {
         Status::Active
     } else {
         Status::Expired
     };
-    let mut verified = Verified::new(status, Some(format!("authorized until {expiry}")));
-    verified.0.expiry = Some(expiry);
-    verified
+    StoreAnswer {
+        term: Term::Lease(expiry),
+        ..StoreAnswer::plain(status, Some(format!("authorized until {expiry}")))
+    }
 }
 
+/// Reads an expiry, which must be a date and nothing else.
+///
 /// The key sits in the middle of a plain hash, so anything after the date could be a length
 /// extension. That includes the bracketed notes which RFC 9557 allows.
 pub fn parse_date(text: &str) -> Option<Time> {
-    let plain = text.len() <= 40
-        && text
-            .bytes()
-            .all(|byte| byte.is_ascii_digit() || b"-:.+TZ".contains(&byte));
-    Time::parse(text).filter(|_| plain)
+    let is_plain = text
+        .bytes()
+        .all(|byte| byte.is_ascii_digit() || b"-:.+TZ".contains(&byte));
+    if !is_plain || text.len() > 40 {
+        return None;
+    }
+    Time::parse(text)
 }
 
 #[cfg(test)]
@@ -188,7 +221,7 @@ mod tests {
 
     const DATE: &str = "2014-03-27T18:25:43.511Z";
 
-    fn terms() -> (Terms, serde_json::Value) {
+    fn verifier() -> (Verifier, serde_json::Value) {
         let vectors = vectors(include_str!("../../../tests/vectors/rise.json"));
         let server = Server {
             id: "Ours".into(),
@@ -196,7 +229,7 @@ mod tests {
         };
         let code = vectors["product_code"].as_str().unwrap().into();
         (
-            Terms {
+            Verifier {
                 code,
                 server: Some(server),
                 others: vec![],
@@ -207,19 +240,19 @@ mod tests {
     }
 
     fn outcome(reply: &str) -> Result<Status, StoreErrorKind> {
-        let verified = terms().0.verify(
+        let verified = verifier().0.verify(
             reply.as_bytes(),
             "ABCD1234",
             Time::parse("2014-03-27T18:00:00Z").unwrap(),
         );
         verified
-            .map(|reply| reply.0.status)
+            .map(|reply| reply.into_answer().status)
             .map_err(|error| error.kind)
     }
 
     #[test]
     fn the_known_signatures_verify_in_both_dialects_and_either_case() {
-        let (_, vectors) = terms();
+        let (_, vectors) = verifier();
         let signatures = vectors["signatures"].as_object().unwrap();
         assert_eq!(signatures.len(), 2);
         for (signed_date, signature) in signatures {

@@ -11,24 +11,42 @@ use uuid::Uuid;
 
 use crate::model::{CustomerSecret, Status, Time};
 use crate::outbound::StoreError;
-use crate::providers::{Question, Verified};
+use crate::providers::{Question, QuestionDetail, StoreAnswer, Verified};
 use crate::telemetry::EXPLAIN;
 use crate::text;
 
+/// Which of WinCan's three calls to make.
 #[derive(Clone, Copy)]
 pub enum Action<'a> {
-    Activate(&'a CustomerSecret),
+    Activate { code: &'a CustomerSecret },
     Deactivate,
-    Check,
+    Check { keep_license_xml: bool },
 }
 
 impl Action<'_> {
-    /// The last part of the path, the body's `type`, and the content type.
-    pub fn names(self) -> (&'static str, &'static str, &'static str) {
+    /// The last part of the URL's path.
+    pub fn path(self) -> &'static str {
         match self {
-            Self::Activate(_) => ("activate", "Activation", "application/ipek-alic"),
-            Self::Deactivate => ("deactivate", "Deactivation", "application/ipek-dlic"),
-            Self::Check => ("check", "Check", "application/ipek-clic"),
+            Self::Activate { .. } => "activate",
+            Self::Deactivate => "deactivate",
+            Self::Check { .. } => "check",
+        }
+    }
+
+    pub fn content_type(self) -> &'static str {
+        match self {
+            Self::Activate { .. } => "application/ipek-alic",
+            Self::Deactivate => "application/ipek-dlic",
+            Self::Check { .. } => "application/ipek-clic",
+        }
+    }
+
+    /// The body's `type`.
+    fn type_name(self) -> &'static str {
+        match self {
+            Self::Activate { .. } => "Activation",
+            Self::Deactivate => "Deactivation",
+            Self::Check { .. } => "Check",
         }
     }
 }
@@ -41,18 +59,13 @@ pub fn authorization(
     client_id: &str,
     operation: &str,
 ) -> Option<String> {
+    let text = format!("POST\n{date}\n{token}\n{client_id}\nipek/{operation}");
     let mac = Hmac::<Sha256>::new_from_slice(secret.expose_secret().as_bytes()).ok()?;
-    let mac = mac
-        .chain_update(format!(
-            "POST\n{date}\n{token}\n{client_id}\nipek/{operation}"
-        ))
-        .finalize();
-    Some(format!(
-        "WincanLicenseService {}",
-        STANDARD.encode(mac.into_bytes())
-    ))
+    let signature = STANDARD.encode(mac.chain_update(text).finalize().into_bytes());
+    Some(format!("WincanLicenseService {signature}"))
 }
 
+/// One request, which its reply is verified against.
 pub struct Request<'a> {
     pub action: Action<'a>,
     pub question: &'a Question,
@@ -74,28 +87,35 @@ struct Reply {
     alternative_email: Option<CustomerSecret>,
 }
 
+impl Reply {
+    fn parse(plain: &[u8]) -> Option<Self> {
+        serde_json::from_str(&text::decode(plain).ok()?).ok()
+    }
+
+    fn echoes(&self, request_id: Uuid) -> bool {
+        let echo = self.request_id.as_deref().unwrap_or_default();
+        Uuid::try_parse(echo) == Ok(request_id)
+    }
+}
+
 impl Request<'_> {
+    /// The JSON to seal.
     pub fn body(&self) -> SecretString {
         let mut body = json!({
             "version": "1.0",
             "requestId": self.id.to_string(),
             "sessionId": self.session.to_string(),
             "hardwareId": self.question.device.as_str(),
-            "type": self.action.names().1,
+            "type": self.action.type_name(),
             "localTime": self.time.format("%Y.%m.%d %H:%M:%S +00:00"),
         });
-        match self.action {
-            Action::Activate(code) => body["activationCode"] = code.expose().into(),
-            _ => {
-                body["licenseNumber"] = self
-                    .question
-                    .qualifier
-                    .as_ref()
-                    .and_then(|n| n.parse::<i64>().ok())
-                    .into()
-            }
+        if let Action::Activate { code } = self.action {
+            body["activationCode"] = code.expose().into();
         }
-        if let Some(email) = &self.question.email {
+        if let QuestionDetail::License { number, .. } = self.question.detail {
+            body["licenseNumber"] = number.into();
+        }
+        if let Some(email) = self.question.email() {
             body["email"] = email.expose().into();
         }
         body.to_string().into()
@@ -107,88 +127,98 @@ impl Request<'_> {
         plain: Option<&[u8]>,
         secret: &SecretString,
     ) -> Result<Verified, StoreError> {
-        let reply =
-            plain.and_then(|plain| serde_json::from_str::<Reply>(&text::decode(plain).ok()?).ok());
-        let reply = reply.ok_or_else(|| {
-            StoreError::unverified(
+        let Some(reply) = plain.and_then(Reply::parse) else {
+            return Err(StoreError::unverified(
                 "the reply is not an envelope that we can open; check `client_private_key_file`",
-            )
-        })?;
-        if reply
-            .request_id
-            .as_deref()
-            .and_then(|id| Uuid::try_parse(id).ok())
-            != Some(self.id)
-        {
+            ));
+        };
+        if !reply.echoes(self.id) {
             return Err(StoreError::unverified(
                 "the reply does not echo this request's id",
             ));
         }
-        tracing::debug!(target: EXPLAIN, "the envelope opened, and the reply echoes this request's id");
-        let reason = self.reason(&reply, secret);
-        match reply
-            .status
-            .as_deref()
-            .map(str::to_ascii_uppercase)
-            .as_deref()
-        {
-            Some("OK") => Ok(self.success(reply)),
-            Some("ERROR") => {
-                let status = match reply.error_reason.as_deref().unwrap_or_default() {
-                    "not_activated" => Status::NotActivated,
-                    "invalid_code" => Status::InvalidCode,
-                    "already_activated" => Status::AlreadyActivated,
-                    "wrong_number" => Status::UnknownLicense,
-                    "license_expired" => Status::Expired,
-                    "license_deleted" => Status::Revoked,
-                    _ => return Err(StoreError::rejected(format!("WinCan says \"{reason}\""))),
-                };
-                Ok(Verified::new(status, Some(reason)))
-            }
-            _ => Err(StoreError::unverified("the reply has no known `status`")),
-        }
+        tracing::debug!(
+            target: EXPLAIN,
+            "the envelope opened, and the reply echoes this request's id"
+        );
+
+        let status = reply.status.as_deref().unwrap_or_default();
+        let answer = match status.to_ascii_uppercase().as_str() {
+            "OK" => self.success(reply),
+            "ERROR" => self.denial(&reply, secret)?,
+            _ => return Err(StoreError::unverified("the reply has no known `status`")),
+        };
+        Ok(Verified::new(answer))
     }
 
-    fn success(&self, reply: Reply) -> Verified {
-        let given = |field: Option<CustomerSecret>| field.filter(|text| !text.expose().is_empty());
-        let mut verified = Verified::new(Status::Active, Some("OK".to_owned()));
-        verified.0.details.license_xml = given(reply.license_xml);
-        if let Action::Deactivate = self.action {
-            verified.0.status = Status::Deactivated;
-            verified.0.details.activation_code = given(reply.activation_code);
-            verified.0.details.alternative_email = given(reply.alternative_email);
+    fn success(&self, reply: Reply) -> StoreAnswer {
+        let mut answer = StoreAnswer::plain(Status::Active, Some("OK".to_owned()));
+        answer.details.license_xml = unless_empty(reply.license_xml);
+        match self.action {
+            Action::Deactivate => {
+                answer.status = Status::Deactivated;
+                answer.details.activation_code = unless_empty(reply.activation_code);
+                answer.details.alternative_email = unless_empty(reply.alternative_email);
+            }
+            Action::Check {
+                keep_license_xml: false,
+            } => answer.details.license_xml = None,
+            Action::Check { .. } | Action::Activate { .. } => {}
         }
-        verified
+        answer
+    }
+
+    /// An error about the licence is a no. Any other is no verdict.
+    fn denial(&self, reply: &Reply, secret: &SecretString) -> Result<StoreAnswer, StoreError> {
+        let reason = self.reason(reply, secret);
+        let status = match reply.error_reason.as_deref().unwrap_or_default() {
+            "not_activated" => Status::NotActivated,
+            "invalid_code" => Status::InvalidCode,
+            "already_activated" => Status::AlreadyActivated,
+            "wrong_number" => Status::UnknownLicense,
+            "license_expired" => Status::Expired,
+            "license_deleted" => Status::Revoked,
+            _ => return Err(StoreError::rejected(format!("WinCan says \"{reason}\""))),
+        };
+        Ok(StoreAnswer::plain(status, Some(reason)))
     }
 
     /// The store's words, without anything private that they may echo.
     fn reason(&self, reply: &Reply, secret: &SecretString) -> String {
-        let code = if let Action::Activate(code) = self.action {
-            Some(code)
-        } else {
-            None
+        let sent_code = match self.action {
+            Action::Activate { code } => Some(code),
+            _ => None,
         };
-        let echoed = [
-            &self.question.email,
-            &reply.activation_code,
-            &reply.alternative_email,
-            &reply.license_xml,
+        let private = [
+            self.question.email(),
+            reply.activation_code.as_ref(),
+            reply.alternative_email.as_ref(),
+            reply.license_xml.as_ref(),
+            sent_code,
         ];
-        let private = echoed
+        let mut secrets: Vec<_> = private
             .into_iter()
             .flatten()
-            .chain(code)
-            .map(CustomerSecret::expose);
-        let secrets: Vec<_> = private.chain([secret.expose_secret()]).collect();
-        let words = [&reply.error_reason, &reply.error_details]
-            .into_iter()
-            .flatten();
+            .map(CustomerSecret::expose)
+            .collect();
+        secrets.push(secret.expose_secret());
+
+        let words = [
+            reply.error_reason.as_deref(),
+            reply.error_details.as_deref(),
+        ];
         let words: Vec<_> = words
-            .map(String::as_str)
+            .into_iter()
+            .flatten()
             .filter(|words| !words.is_empty())
             .collect();
         text::redact(&words.join(": "), &secrets)
     }
+}
+
+/// Absent, null and empty are alike.
+fn unless_empty(field: Option<CustomerSecret>) -> Option<CustomerSecret> {
+    field.filter(|text| !text.expose().is_empty())
 }
 
 #[cfg(test)]
@@ -196,14 +226,18 @@ mod tests {
     use super::*;
     use crate::model::DeviceId;
     use crate::outbound::StoreErrorKind;
-    use crate::providers::vectors;
     use crate::providers::wincan::VECTORS;
+    use crate::providers::{Contact, vectors};
 
     fn question() -> Question {
         let device = DeviceId::canonical("ee1ff1b9-fd3e-4931-ae46-908e5ad4537b");
-        Question {
+        let contact = Contact {
             email: Some("j.kowalski@example.com".into()),
-            ..Question::about(device)
+            session: None,
+        };
+        Question {
+            device,
+            detail: QuestionDetail::NewLicense { contact },
         }
     }
 
@@ -239,7 +273,9 @@ mod tests {
     #[test]
     fn the_known_request_body_is_reproduced() {
         let body = request(
-            Action::Activate(&"233254-434-d24a-015c-25d5a3326ac1".into()),
+            Action::Activate {
+                code: &"233254-434-d24a-015c-25d5a3326ac1".into(),
+            },
             &question(),
         )
         .body();
@@ -261,8 +297,13 @@ mod tests {
             .zip(expected)
         {
             let plain = text::base64(case["plaintext_b64"].as_str().unwrap()).unwrap();
-            let ours = request(Action::Check, &question);
-            let said = ours.verify(Some(&plain), &secret).unwrap().0;
+            let ours = request(
+                Action::Check {
+                    keep_license_xml: true,
+                },
+                &question,
+            );
+            let said = ours.verify(Some(&plain), &secret).unwrap().into_answer();
             assert_eq!(said.status, expected);
             let licence = vectors(case["plaintext"].as_str().unwrap())["licenseXML"].clone();
             assert_eq!(
@@ -289,7 +330,7 @@ mod tests {
         let reply = r#"{"requestId":"45449232-1F2D-4B98-A987-1C64FC856C7C","status":"ERROR",
             "errorReason":"validation_error","errorDetails":"CODE-1 of j.kowalski@example.com"}"#;
         let (question, code) = (question(), "code-1".into());
-        let error = request(Action::Activate(&code), &question)
+        let error = request(Action::Activate { code: &code }, &question)
             .verify(Some(reply.as_bytes()), &"secret".into());
         assert_eq!(
             error.unwrap_err().reason,

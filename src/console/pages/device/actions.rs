@@ -13,19 +13,14 @@ use crate::console::route::{self, Route};
 use crate::console::ui::confirmation::Confirmation;
 use crate::console::ui::{links, parts, response, words};
 use crate::http::App;
-use crate::licensing::{ApiError, ErrorCode};
-use crate::model::{Effect, Named, Status};
+use crate::http::requests::activation::OperatorDeactivation;
+use crate::http::requests::overrides::NewOverride;
+use crate::licensing::{ApiError, ErrorCode, Verdict};
+use crate::model::{Effect, Named, Override, Status};
 
 /// `POST /device/override`: grants or blocks one product on a device.
 pub async fn set_override(State(app): State<Arc<App>>, form: Form) -> Response {
-    let product = form.text("product");
-    let device = form.text("device");
-    let result = app
-        .licensing
-        .set_override(product, device, &form.fields, form.caller)
-        .await;
-
-    match result {
+    match submit_override(&app, &form).await {
         Ok(item) => match item.effect {
             Effect::Grant => redirect_back(&form, Confirmation::Granted),
             Effect::Block => redirect_back(&form, Confirmation::Blocked),
@@ -34,12 +29,20 @@ pub async fn set_override(State(app): State<Arc<App>>, form: Form) -> Response {
     }
 }
 
+async fn submit_override(app: &App, form: &Form) -> Result<Override, ApiError> {
+    let product = form.text("product");
+    let device = form.text("device");
+    let request = NewOverride::parse(&app.licensing.catalog, product, device, &form.fields)?;
+    app.licensing.admin.set_override(request, form.caller).await
+}
+
 /// `POST /device/remove-override`: lets the store decide again.
 pub async fn remove_override(State(app): State<Arc<App>>, form: Form) -> Response {
     let product = form.text("product");
     let device = form.text("device");
     let result = app
         .licensing
+        .admin
         .remove_override(product, device, form.caller)
         .await;
 
@@ -53,7 +56,7 @@ pub async fn remove_override(State(app): State<Arc<App>>, form: Form) -> Respons
 pub async fn refresh(State(app): State<Arc<App>>, form: Form) -> Response {
     let search = form.text("search");
 
-    match app.licensing.refresh(search, form.caller).await {
+    match app.licensing.admin.refresh(search, form.caller).await {
         Ok(()) => redirect_back(&form, Confirmation::Refreshed),
         Err(error) => show_error(&app, Route::Refresh, &form, error).await,
     }
@@ -64,12 +67,7 @@ pub async fn refresh(State(app): State<Arc<App>>, form: Form) -> Response {
 /// The new code is in the ledger by the time it redirects, and the device's page shows it from
 /// there.
 pub async fn deactivate(State(app): State<Arc<App>>, form: Form) -> Response {
-    let result = app
-        .licensing
-        .deactivate_as_operator(&form.fields, form.caller)
-        .await;
-
-    let error = match result {
+    let error = match submit_deactivation(&app, &form).await {
         Ok(verdict) if verdict.status == Status::Deactivated => {
             return redirect_back(&form, Confirmation::Deactivated);
         }
@@ -77,6 +75,11 @@ pub async fn deactivate(State(app): State<Arc<App>>, form: Form) -> Response {
         Err(error) => reword_for_operator(error),
     };
     show_error(&app, Route::Deactivate, &form, error).await
+}
+
+async fn submit_deactivation(app: &App, form: &Form) -> Result<Verdict, ApiError> {
+    let request = OperatorDeactivation::parse(&app.licensing.catalog, &form.fields, form.caller)?;
+    app.licensing.activator.submit(&request).await
 }
 
 fn store_refused(status: Status) -> ApiError {
@@ -90,8 +93,8 @@ fn reword_for_operator(mut error: ApiError) -> ApiError {
     // The usual detail is for a customer, and says to contact the vendor.
     if error.code == ErrorCode::OutcomeUnknown {
         let detail = "the store may or may not have deactivated it; if its reply comes late, the \
-            new code will show on this device’s page, and otherwise only the store’s own records \
-            can tell";
+            new code will show on this device’s page, and otherwise only the store’s own \
+            records can tell";
         error.detail = detail.into();
     }
     error
@@ -102,7 +105,7 @@ pub async fn erase(State(app): State<Arc<App>>, form: Form) -> Response {
     let search = form.text("search");
     let force = form.text("force") == "true";
 
-    match app.licensing.erase(search, force, form.caller).await {
+    match app.licensing.admin.erase(search, force, form.caller).await {
         Ok(()) => redirect_to_overview(Confirmation::Erased),
         Err(error) => show_error(&app, Route::Erase, &form, error).await,
     }
@@ -111,7 +114,12 @@ pub async fn erase(State(app): State<Arc<App>>, form: Form) -> Response {
 /// `POST /dismiss`: clears the flag on a ledger entry whose outcome is unknown. The overview has
 /// this form too.
 pub async fn dismiss(State(app): State<Arc<App>>, form: Form) -> Response {
-    match app.licensing.dismiss(form.text("id"), form.caller).await {
+    match app
+        .licensing
+        .admin
+        .dismiss(form.text("id"), form.caller)
+        .await
+    {
         Ok(_) => redirect_back(&form, Confirmation::Dismissed),
         Err(error) => show_error(&app, Route::Dismiss, &form, error).await,
     }
@@ -136,7 +144,7 @@ fn redirect_to_overview(done: Confirmation) -> Response {
 /// Draws the device's page again, with the error and what was typed.
 async fn show_error(app: &App, action: Route, form: &Form, error: ApiError) -> Response {
     let search = form.text("search");
-    let Ok(report) = app.licensing.dossier(search).await else {
+    let Ok(report) = app.licensing.admin.device_report(search).await else {
         return show_error_alone(action, form, error);
     };
 

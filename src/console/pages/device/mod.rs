@@ -30,7 +30,7 @@ pub async fn show(
     let fields = Fields::from_form(&query);
     let search = extract::text(&fields, "device");
 
-    let report = match app.licensing.dossier(search).await {
+    let report = match app.licensing.admin.device_report(search).await {
         Ok(report) => report,
         Err(error) => return search_failed(&session, search, error),
     };

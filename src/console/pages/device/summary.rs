@@ -69,12 +69,12 @@ impl Key {
 fn keys(catalog: &Catalog, report: &DeviceReport, search: &str) -> BTreeSet<Key> {
     let mut keys = BTreeSet::new();
     for product in catalog.products() {
-        if let Ok(device) = product.offer.listing.device(search) {
+        if let Ok(device) = product.device(search) {
             keys.insert(Key::new(&product.name, device.as_str()));
         }
     }
 
-    for answer in &report.standing {
+    for answer in &report.answers {
         keys.insert(Key::new(&answer.product, &answer.device));
     }
     for item in &report.overrides {
@@ -98,11 +98,10 @@ fn latest_call_first(a: &ProductSummary, b: &ProductSummary) -> Ordering {
 impl<'a> ProductSummary<'a> {
     fn new(catalog: &Catalog, report: &'a DeviceReport, key: Key) -> Self {
         let product = catalog.product(&key.product).ok();
-        let can_deactivate =
-            product.is_some_and(|product| product.offer.listing.activations().is_some());
+        let can_deactivate = product.is_some_and(|product| product.activations().is_some());
 
         let mut answers: Vec<_> = report
-            .standing
+            .answers
             .iter()
             .filter(|answer| key.matches(&answer.product, &answer.device))
             .collect();

@@ -14,8 +14,10 @@ use crate::console::session::Session;
 use crate::console::ui::tables::{self, Scope};
 use crate::console::ui::{confirmation, layout, links, parts, response};
 use crate::http::App;
-use crate::licensing::{ApiError, LedgerItem, Licensing, Overview, Page};
-use crate::model::{Fields, PastEvent};
+use crate::licensing::{ApiError, Filter, LedgerItem, Licensing, ListQuery, Overview, Page};
+use crate::model::{Fields, Outcome, PastEvent};
+
+const LATEST_REFUSALS: u32 = 5;
 
 /// What the page needs from the database.
 struct Records {
@@ -55,9 +57,18 @@ pub async fn show(
 }
 
 async fn load(licensing: &Licensing) -> Result<Records, ApiError> {
-    let query = licensing.event_query(&Fields::from_form("outcome=no&limit=5"))?;
-    let overview = licensing.overview().await?;
-    let refusals = licensing.events(&query).await?.items;
+    let overview = licensing.admin.overview().await?;
+
+    let filter = Filter {
+        outcome: Some(Outcome::No),
+        limit: LATEST_REFUSALS,
+        ..Filter::default()
+    };
+    let query = ListQuery {
+        filter,
+        before: None,
+    };
+    let refusals = licensing.admin.events(&query).await?.items;
     Ok(Records { overview, refusals })
 }
 

@@ -13,7 +13,7 @@ pub fn card(catalog: &Catalog) -> Markup {
     html! {
         section.card id="stores" {
             header { h2 { "Stores" } p { "As this replica sees them" } }
-            ul.stores { @for guard in &catalog.stores { (store(guard, catalog)) } }
+            ul.stores { @for guard in &catalog.guards { (store(guard, catalog)) } }
         }
     }
 }
@@ -47,7 +47,7 @@ fn store(guard: &Guard, catalog: &Catalog) -> Markup {
 fn product_names<'a>(guard: &Guard, catalog: &'a Catalog) -> Vec<&'a str> {
     catalog
         .products()
-        .filter(|product| product.offer.guard.name == guard.name)
+        .filter(|product| product.guard().name == guard.name)
         .map(|product| &*product.name)
         .collect()
 }

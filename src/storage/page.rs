@@ -1,11 +1,13 @@
 //! Filtered lists, newest first, a page at a time.
 
 use serde::Serialize;
+use sqlx::{Decode, Postgres, Sqlite, Type};
 
 use super::engine::{Param, Row};
-use super::{Database, Result};
+use super::{Database, DatabaseError};
 use crate::model::{DeviceId, Outcome};
 
+/// Which rows of a list are wanted.
 #[derive(Clone, Default)]
 pub struct Filter {
     pub product: Option<String>,
@@ -16,7 +18,8 @@ pub struct Filter {
     /// For activations: only those whose outcome is unknown.
     pub flagged: bool,
     /// For activations: only those that did or may have changed something.
-    pub unrefused: bool,
+    pub may_have_changed: bool,
+    /// The most rows on a page.
     pub limit: u32,
 }
 
@@ -46,44 +49,46 @@ pub(super) struct PageQuery<'a> {
 }
 
 impl<'a> PageQuery<'a> {
+    /// `before` is the `id` that the page before ended with.
     pub fn new(
         table: &'static str,
         filter: &'a Filter,
         before: Option<impl Into<Param<'a>>>,
     ) -> Self {
-        let mut listing = Self {
+        let mut query = Self {
             table,
             limit: filter.limit as usize,
             conditions: Vec::new(),
             params: Vec::new(),
         };
+
         if !filter.devices.is_empty() {
             let devices: Vec<_> = filter
                 .devices
                 .iter()
-                .map(|device| listing.bind(device.as_str()))
+                .map(|device| query.bind(device.as_str()))
                 .collect();
-            listing.require(format!("device IN ({})", devices.join(", ")));
+            query.require(format!("device IN ({})", devices.join(", ")));
         }
         if let Some(product) = &filter.product {
-            let product = listing.bind(product.as_str());
-            // A device has few rows and a product many, so keep the planner off the product's index.
-            listing.require(format!(
-                "product {} = {product}",
-                if filter.devices.is_empty() {
-                    ""
-                } else {
-                    "|| ''"
-                }
-            ));
+            let product = query.bind(product.as_str());
+            // A device has few rows and a product many, so keep the planner off the product's
+            // index when there is a device.
+            let column = if filter.devices.is_empty() {
+                "product"
+            } else {
+                "product || ''"
+            };
+            query.require(format!("{column} = {product}"));
         }
         if let Some(before) = before {
-            let before = listing.bind(before);
-            listing.require(format!("id < {before}"));
+            let before = query.bind(before);
+            query.require(format!("id < {before}"));
         }
-        listing
+        query
     }
 
+    /// Adds a parameter, and gives its placeholder.
     pub fn bind(&mut self, value: impl Into<Param<'a>>) -> String {
         self.params.push(value.into());
         format!("${}", self.params.len())
@@ -93,28 +98,32 @@ impl<'a> PageQuery<'a> {
         self.conditions.push(condition.into());
     }
 
-    /// `read` gives an item and its cursor.
-    pub async fn page<T>(
+    /// Runs the query. `Id` is the type of the table's `id`, which is the cursor.
+    pub async fn fetch<Id, T>(
         mut self,
-        storage: &Database,
-        read: impl Fn(&Row) -> Result<(T, String)>,
-    ) -> Result<Page<T>> {
+        database: &Database,
+        read: impl Fn(&Row) -> Result<T, DatabaseError>,
+    ) -> Result<Page<T>, DatabaseError>
+    where
+        Id: ToString + Type<Sqlite> + Type<Postgres>,
+        Id: for<'r> Decode<'r, Sqlite> + for<'r> Decode<'r, Postgres>,
+    {
+        // One row more than the page holds shows whether there is another page.
         let limit = self.bind(self.limit as i64 + 1);
         self.require("1 = 1");
-        let sql = format!(
-            "SELECT * FROM {} WHERE {} ORDER BY id DESC LIMIT {limit}",
-            self.table,
-            self.conditions.join(" AND ")
-        );
-        let rows = storage.read().await?.fetch(&sql, self.params).await?;
-        let (items, mut cursors): (_, Vec<_>) = rows
-            .iter()
-            .take(self.limit)
-            .map(read)
-            .collect::<Result<_>>()?;
-        Ok(Page {
-            items,
-            next: cursors.pop().filter(|_| rows.len() > self.limit),
-        })
+        let table = self.table;
+        let conditions = self.conditions.join(" AND ");
+        let sql =
+            format!("SELECT * FROM {table} WHERE {conditions} ORDER BY id DESC LIMIT {limit}");
+        let mut rows = database.reader().await?.fetch(&sql, self.params).await?;
+
+        let has_more = rows.len() > self.limit;
+        rows.truncate(self.limit);
+        let next = match rows.last() {
+            Some(last) if has_more => Some(last.get::<Id>("id")?.to_string()),
+            _ => None,
+        };
+        let items = rows.iter().map(read).collect::<Result<_, _>>()?;
+        Ok(Page { items, next })
     }
 }

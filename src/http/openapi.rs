@@ -1,7 +1,5 @@
 //! The OpenAPI documents, which come from the routers themselves.
 
-pub mod requests;
-
 use std::sync::Arc;
 
 use axum::Router;
@@ -15,18 +13,36 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use super::App;
+use super::edge::RouteLabel;
 use super::problem::{PROBLEM_JSON, Problem};
 use crate::licensing::ErrorCode;
 
-/// Adds `/openapi.json` and `/docs` to the device routes.
-pub fn with_docs(routes: OpenApiRouter<Arc<App>>) -> Router<Arc<App>> {
-    let about = "A yes or a no is HTTP 200 with a signed verdict. Anything else is no verdict: try again later. \
-        A POST takes JSON or a form.";
-    let tokens = [
+pub const LABELS: &[RouteLabel] = &[
+    RouteLabel::limited("/openapi.json"),
+    RouteLabel::limited("/docs"),
+];
+
+/// What a document says of itself.
+pub struct Heading {
+    pub title: &'static str,
+    pub description: &'static str,
+    /// The name and the description of each kind of bearer token.
+    pub tokens: &'static [(&'static str, &'static str)],
+}
+
+const DEVICE_API: Heading = Heading {
+    title: "vendorgate",
+    description: "A yes or a no is HTTP 200 with a signed verdict. Anything else is no verdict: \
+        try again later. A POST takes JSON or a form.",
+    tokens: &[
         ("verdict_token", "The `token` of a yes"),
         ("publish_token", "`nest.publish_token`"),
-    ];
-    let (router, document) = document(routes, "vendorgate", about, &tokens);
+    ],
+};
+
+/// Adds `/openapi.json` and `/docs` to the device routes.
+pub fn with_docs(routes: OpenApiRouter<Arc<App>>) -> Router<Arc<App>> {
+    let (router, document) = document(routes, &DEVICE_API);
     // The page would otherwise call an online validator.
     let config = Config::new(["/openapi.json"])
         .validator_url("none")
@@ -38,59 +54,62 @@ pub fn with_docs(routes: OpenApiRouter<Arc<App>>) -> Router<Arc<App>> {
     )
 }
 
-pub fn document(
-    routes: OpenApiRouter<Arc<App>>,
-    title: &str,
-    about: &str,
-    tokens: &[(&str, &str)],
-) -> (Router<Arc<App>>, OpenApi) {
-    let shared = ComponentsBuilder::new()
-        .schema(Problem::name(), Problem::schema())
-        .schema_from::<ErrorCode>();
-    let components = tokens.iter().fold(shared, |components, (name, what)| {
-        let scheme = HttpBuilder::new()
-            .scheme(HttpAuthScheme::Bearer)
-            .description(Some(*what));
-        components.security_scheme(*name, SecurityScheme::Http(scheme.build()))
-    });
-    let info = InfoBuilder::new()
-        .title(title)
-        .version("1")
-        .description(Some(about));
-    let head = OpenApiBuilder::new()
-        .info(info)
-        .components(Some(components.build()))
-        .build();
-    let (router, mut document) = OpenApiRouter::with_openapi(head)
+/// Splits documented routes into their router and their document.
+pub fn document(routes: OpenApiRouter<Arc<App>>, heading: &Heading) -> (Router<Arc<App>>, OpenApi) {
+    let (router, mut document) = OpenApiRouter::with_openapi(without_routes(heading))
         .merge(routes)
         .split_for_parts();
+    add_problem_responses(&mut document);
+    open_growing_lists(&mut document);
+    (router, document)
+}
+
+fn without_routes(heading: &Heading) -> OpenApi {
+    let mut components = ComponentsBuilder::new()
+        .schema(Problem::name(), Problem::schema())
+        .schema_from::<ErrorCode>();
+    for (name, description) in heading.tokens {
+        let scheme = HttpBuilder::new()
+            .scheme(HttpAuthScheme::Bearer)
+            .description(Some(*description));
+        components = components.security_scheme(*name, SecurityScheme::Http(scheme.build()));
+    }
+
+    let info = InfoBuilder::new()
+        .title(heading.title)
+        .version("1")
+        .description(Some(heading.description));
+    OpenApiBuilder::new()
+        .info(info)
+        .components(Some(components.build()))
+        .build()
+}
+
+fn add_problem_responses(document: &mut OpenApi) {
     for path in document.paths.paths.values_mut() {
-        for operation in [
+        let operations = [
             &mut path.get,
             &mut path.post,
             &mut path.put,
             &mut path.delete,
-        ]
-        .into_iter()
-        .flatten()
-        {
-            operation
-                .responses
-                .responses
-                .extend(PROBLEMS.map(|example| example.response()));
+        ];
+        for operation in operations.into_iter().flatten() {
+            let problems = PROBLEMS.map(|example| example.response());
+            operation.responses.responses.extend(problems);
         }
     }
-    let schemas = document
-        .components
-        .iter_mut()
-        .flat_map(|components| &mut components.schemas);
-    // These lists will grow, and a client generated from a closed one would refuse the new values.
-    for (_, schema) in schemas.filter(|(name, _)| ["Status", "Code"].contains(&name.as_str())) {
-        if let RefOr::T(Schema::Object(list)) = schema {
+}
+
+/// These lists will grow, and a client generated from a closed one would refuse the new values.
+fn open_growing_lists(document: &mut OpenApi) {
+    let Some(components) = &mut document.components else {
+        return;
+    };
+    for name in ["Status", "Code"] {
+        if let Some(RefOr::T(Schema::Object(list))) = components.schemas.get_mut(name) {
             list.examples = list.enum_values.take().unwrap_or_default();
         }
     }
-    (router, document)
 }
 
 /// What any route may answer in place of its own reply.

@@ -1,84 +1,10 @@
+//! History: single events, and hourly tallies.
+
 use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::{Answer, Caller, DeviceHash, DeviceId, QuestionHash, Time, named_enum};
-
-/// The latest answer to one question, as the database keeps it.
-#[derive(Clone, Debug)]
-pub struct AnswerRecord {
-    pub question: QuestionHash,
-    pub product: Arc<str>,
-    pub device: DeviceId,
-    /// The licence number or version that was part of the question.
-    pub qualifier: Option<String>,
-    pub answer: Answer,
-    /// When the last yes to this question runs out. A no is kept as long, to go on overruling it.
-    pub yes_until: Time,
-}
-
-named_enum! {
-    Effect {
-        Grant = "grant",
-        Block = "block",
-    }
-}
-
-/// The part of an override that decides a check.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct OverrideRule {
-    pub effect: Effect,
-    pub until: Option<Time>,
-}
-
-impl OverrideRule {
-    pub fn holds_at(self, now: Time) -> bool {
-        self.until.is_none_or(|until| now < until)
-    }
-}
-
-/// The operator's own yes or no for a device.
-#[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
-pub struct Override {
-    pub at: Time,
-    pub product: String,
-    pub device: String,
-    pub effect: Effect,
-    pub until: Option<Time>,
-    pub note: Option<String>,
-}
-
-impl Override {
-    pub fn rule(&self) -> OverrideRule {
-        OverrideRule {
-            effect: self.effect,
-            until: self.until,
-        }
-    }
-}
-
-/// Something that every replica must apply to what it holds in memory.
-#[derive(Clone, Debug)]
-pub struct Change {
-    /// Its place in the feed.
-    pub id: i64,
-    pub device: DeviceHash,
-    pub kind: ChangeKind,
-}
-
-#[derive(Clone, Debug)]
-pub enum ChangeKind {
-    Overridden {
-        product: String,
-        rule: Option<OverrideRule>,
-    },
-    Deactivated {
-        product: String,
-        at: Time,
-    },
-    Refreshed,
-    Erased,
-}
+use super::{Caller, DeviceId, RequestId, Status, Time, named_enum};
 
 named_enum! {
     EventKind {
@@ -106,6 +32,13 @@ named_enum! {
     }
 }
 
+impl Outcome {
+    /// A store's yes or no.
+    pub fn of(status: Status) -> Self {
+        if status.is_yes() { Self::Yes } else { Self::No }
+    }
+}
+
 /// One line of history: a store's answer or failure, or an operator's change.
 #[derive(Clone, Debug)]
 pub struct Event {
@@ -118,7 +51,7 @@ pub struct Event {
     pub status: Option<&'static str>,
     /// The store's own words, or the operator's note.
     pub reason: Option<String>,
-    pub request: super::RequestId,
+    pub request: RequestId,
 }
 
 /// A recorded check, activation or admin change.
@@ -138,6 +71,7 @@ pub struct PastEvent {
 }
 
 impl Event {
+    /// A change that the operator is making now.
     pub fn admin(
         kind: EventKind,
         product: Option<&str>,

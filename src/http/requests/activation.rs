@@ -1,0 +1,145 @@
+//! The requests that activate and deactivate a device.
+
+use std::sync::Arc;
+
+use utoipa::ToSchema;
+
+use super::{Email, LicenseNumber, Nonce, Session, parse_nonce};
+use crate::licensing::{Action, ActivationRequest, Actor, ApiError, Catalog, Product};
+use crate::model::{Caller, Fields, InvalidInput};
+use crate::providers::Question;
+
+const MAX_CODE_CHARS: usize = 256;
+
+#[derive(ToSchema)]
+#[schema(examples(
+    json!({
+        "product": "inspector",
+        "device": "7d0f3c52-1b0e-4c57-9a41-2f6d8e5b9c10",
+        "activation_code": "DEMO-CODE-1"
+    })
+))]
+#[expect(dead_code, reason = "it only documents the request")]
+pub struct Activation {
+    product: String,
+    device: String,
+    #[schema(min_length = 1, max_length = 256)]
+    activation_code: String,
+    nonce: Option<Nonce>,
+    email: Option<Email>,
+    session: Option<Session>,
+}
+
+impl Activation {
+    pub fn parse(
+        catalog: &Catalog,
+        fields: &Fields,
+        caller: Caller,
+    ) -> Result<ActivationRequest, ApiError> {
+        let product = catalog.product(fields.required("product")?)?;
+        let Some(store) = product.activations() else {
+            return Err(ApiError::unsupported("activation"));
+        };
+        let question = store.activation_question(fields)?;
+        let Some(code) = fields.secret("activation_code", MAX_CODE_CHARS)? else {
+            return Err(InvalidInput::field("activation_code", "is required").into());
+        };
+
+        request(product, question, Action::Activate { code }, fields, caller)
+    }
+}
+
+#[derive(ToSchema)]
+#[schema(examples(
+    json!({
+        "product": "inspector",
+        "device": "7d0f3c52-1b0e-4c57-9a41-2f6d8e5b9c10",
+        "license_number": 2001,
+        "activation_code": "DEMO-CODE-1"
+    })
+))]
+#[expect(dead_code, reason = "it only documents the request")]
+pub struct Deactivation {
+    product: String,
+    device: String,
+    license_number: LicenseNumber,
+    /// The proof: the code that the device was first activated with.
+    #[schema(min_length = 1, max_length = 256)]
+    activation_code: String,
+    nonce: Option<Nonce>,
+    email: Option<Email>,
+    session: Option<Session>,
+}
+
+impl Deactivation {
+    pub fn parse(
+        catalog: &Catalog,
+        fields: &Fields,
+        caller: Caller,
+    ) -> Result<ActivationRequest, ApiError> {
+        let product = product_to_deactivate(catalog, fields)?;
+        let question = product.question(fields)?;
+        let original_code = fields.secret("activation_code", MAX_CODE_CHARS)?;
+
+        let by = Actor::Device { original_code };
+        request(product, question, Action::Deactivate { by }, fields, caller)
+    }
+}
+
+#[derive(ToSchema)]
+#[schema(examples(
+    json!({
+        "product": "inspector",
+        "device": "ee1ff1b9-fd3e-4931-ae46-908e5ad4537b",
+        "license_number": 1001
+    })
+))]
+#[expect(dead_code, reason = "it only documents the request")]
+pub struct OperatorDeactivation {
+    product: String,
+    device: String,
+    license_number: LicenseNumber,
+    nonce: Option<Nonce>,
+    email: Option<Email>,
+}
+
+impl OperatorDeactivation {
+    pub fn parse(
+        catalog: &Catalog,
+        fields: &Fields,
+        caller: Caller,
+    ) -> Result<ActivationRequest, ApiError> {
+        let product = product_to_deactivate(catalog, fields)?;
+        let question = product.question(fields)?;
+
+        let by = Actor::Operator;
+        request(product, question, Action::Deactivate { by }, fields, caller)
+    }
+}
+
+fn product_to_deactivate<'a>(
+    catalog: &'a Catalog,
+    fields: &Fields,
+) -> Result<&'a Arc<Product>, ApiError> {
+    let product = catalog.product(fields.required("product")?)?;
+    if product.activations().is_none() {
+        return Err(ApiError::unsupported("deactivation"));
+    }
+    Ok(product)
+}
+
+fn request(
+    product: &Arc<Product>,
+    question: Question,
+    action: Action,
+    fields: &Fields,
+    caller: Caller,
+) -> Result<ActivationRequest, ApiError> {
+    Ok(ActivationRequest {
+        product: product.clone(),
+        question,
+        action,
+        nonce: parse_nonce(fields)?.map(str::to_owned),
+        caller,
+    })
+}

@@ -1,0 +1,103 @@
+//! The queries of the operator's lists.
+
+use std::str::FromStr;
+
+use utoipa::IntoParams;
+use uuid::Uuid;
+
+use crate::licensing::{Catalog, Filter, ListQuery, stored_name};
+use crate::model::{Fields, InvalidInput};
+
+const DEFAULT_PAGE_ROWS: u32 = 100;
+pub const MAX_PAGE_ROWS: u32 = 1000;
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Query)]
+#[expect(dead_code, reason = "it only documents the request")]
+pub struct Filters {
+    product: Option<String>,
+    /// In any spelling.
+    device: Option<String>,
+    /// A JSON page holds 100 by default, and at most 1000.
+    #[param(minimum = 1)]
+    limit: Option<i64>,
+    /// The `next` of the page before.
+    cursor: Option<String>,
+}
+
+impl Filters {
+    pub fn parse_for_overrides(
+        catalog: &Catalog,
+        fields: &Fields,
+    ) -> Result<ListQuery<i64>, InvalidInput> {
+        parse(catalog, fields)
+    }
+
+    /// Also reads `flagged`.
+    pub fn parse_for_activations(
+        catalog: &Catalog,
+        fields: &Fields,
+    ) -> Result<ListQuery<Uuid>, InvalidInput> {
+        let flagged = fields.flag("flagged")?;
+        let mut query = parse(catalog, fields)?;
+        query.filter.flagged = flagged;
+        Ok(query)
+    }
+
+    /// Also reads `outcome`.
+    pub fn parse_for_events(
+        catalog: &Catalog,
+        fields: &Fields,
+    ) -> Result<ListQuery<i64>, InvalidInput> {
+        let outcome = fields.choice("outcome")?;
+        let mut query = parse(catalog, fields)?;
+        query.filter.outcome = outcome;
+        Ok(query)
+    }
+
+    /// `limit` as it was given, which an export is not held to a page by.
+    pub fn parse_limit(fields: &Fields) -> Result<Option<u64>, InvalidInput> {
+        let Some(text) = fields.optional("limit")? else {
+            return Ok(None);
+        };
+        match text.parse() {
+            Ok(limit) if limit > 0 => Ok(Some(limit)),
+            _ => Err(InvalidInput::field(
+                "limit",
+                "must be a whole number from 1",
+            )),
+        }
+    }
+}
+
+fn parse<Id: FromStr>(catalog: &Catalog, fields: &Fields) -> Result<ListQuery<Id>, InvalidInput> {
+    let mut filter = Filter::default();
+    if let Some(product) = fields.optional("product")? {
+        filter.product = Some(stored_name("product", product)?.to_ascii_lowercase());
+    }
+    if let Some(device) = fields.optional("device")? {
+        filter.devices = catalog.candidate_ids(device)?;
+    }
+    filter.limit = match Filters::parse_limit(fields)? {
+        Some(limit) => limit.min(MAX_PAGE_ROWS.into()) as u32,
+        None => DEFAULT_PAGE_ROWS,
+    };
+
+    Ok(ListQuery {
+        filter,
+        before: parse_cursor(fields)?,
+    })
+}
+
+fn parse_cursor<Id: FromStr>(fields: &Fields) -> Result<Option<Id>, InvalidInput> {
+    let Some(cursor) = fields.optional("cursor")? else {
+        return Ok(None);
+    };
+    match cursor.parse() {
+        Ok(id) => Ok(Some(id)),
+        Err(_) => Err(InvalidInput::field(
+            "cursor",
+            "must be the `next` of an earlier page of this list",
+        )),
+    }
+}

@@ -1,0 +1,147 @@
+//! What a store's reply to an activation or a deactivation means. It does no I/O.
+
+use super::ActivationRequest;
+use super::rules::Attempt;
+use crate::keys::Vault;
+use crate::licensing::replica::CallResult;
+use crate::licensing::verdict::Source;
+use crate::licensing::{ApiError, Product};
+use crate::model::{
+    Answer, Details, EntryState, Event, EventKind, LedgerEntry, Named, Operation, Outcome,
+    SealedFields, Status, Time,
+};
+use crate::outbound::StoreError;
+use crate::providers::{StoreAnswer, Verified};
+
+/// Reads a store's reply in the light of the request and of the device's earlier entries.
+pub struct Interpreter<'a> {
+    pub vault: &'a Vault,
+    pub request: &'a ActivationRequest,
+    pub attempt: Attempt<'a>,
+    pub history: &'a [LedgerEntry],
+}
+
+impl Interpreter<'_> {
+    /// Fills in the pending entry, and gives the device's result and the event to record.
+    pub fn interpret(
+        &self,
+        reply: Result<Verified, StoreError>,
+        entry: &mut LedgerEntry,
+    ) -> (CallResult, Event) {
+        let reason;
+        let result = match reply {
+            Ok(verified) => {
+                let mut said = verified.into_answer();
+                reason = said.reason.take();
+                self.answered(said, entry)
+            }
+            Err(error) => {
+                reason = Some(error.reason.clone());
+                Err(failed(error, entry))
+            }
+        };
+
+        let event = self.event(entry, &result, reason);
+        (result, event)
+    }
+
+    fn answered(&self, mut said: StoreAnswer, entry: &mut LedgerEntry) -> CallResult {
+        entry.status = Some(said.status);
+        if is_success(said.status) {
+            let new_code = said.details.activation_code.as_ref();
+            entry.state = EntryState::Done;
+            entry.new_code = new_code.map(|code| self.vault.hash_code(&entry.product, code));
+            entry.sealed.details = said.details.clone();
+        } else {
+            entry.state = EntryState::Refused;
+            // A refused code may be a live one of somebody else's, and is of no use to us.
+            entry.sealed = SealedFields::default();
+            if let Some(details) = self.details_of_own_activation(said.status) {
+                said.details = details;
+            } else if self.attempt.is_still_unknown(self.history, said.status) {
+                return Err(ApiError::outcome_unknown());
+            }
+        }
+
+        let answer = self.request.product.policy.store_answer(said, entry.at);
+        entry.valid_until = Some(answer.valid_until);
+        Ok((answer, Source::Store))
+    }
+
+    /// If it is this very device that the code is already activated on, what it was given then.
+    fn details_of_own_activation(&self, no: Status) -> Option<Details> {
+        if no != Status::AlreadyActivated {
+            return None;
+        }
+        let activation = self.attempt.live_activation(self.history)?;
+        Some(Details {
+            next: Some("check".to_owned()),
+            ..activation.sealed.details.clone()
+        })
+    }
+
+    fn event(&self, entry: &LedgerEntry, result: &CallResult, reason: Option<String>) -> Event {
+        let kind = match entry.operation {
+            Operation::Activation => EventKind::Activate,
+            Operation::Deactivation => EventKind::Deactivate,
+        };
+        let outcome = match result {
+            Ok(_) if self.request.action.is_by_operator() => Outcome::Admin,
+            Ok((answer, _)) => Outcome::of(answer.status),
+            Err(_) => Outcome::NoVerdict,
+        };
+        let status = match result {
+            Ok((answer, _)) => answer.status.name(),
+            Err(error) => error.code.name(),
+        };
+
+        Event {
+            at: entry.at,
+            kind,
+            outcome,
+            product: Some(entry.product.clone()),
+            device: Some(entry.device.clone()),
+            status: Some(status),
+            reason,
+            request: self.request.caller.request,
+        }
+    }
+}
+
+fn failed(error: StoreError, entry: &mut LedgerEntry) -> ApiError {
+    if error.changed_nothing {
+        entry.state = EntryState::Failed;
+        return error.into();
+    }
+    entry.state = EntryState::Unknown;
+    entry.flagged = true;
+    ApiError::outcome_unknown().because(error)
+}
+
+/// Whether the store did what it was asked to.
+pub fn is_success(status: Status) -> bool {
+    matches!(status, Status::Active | Status::Deactivated)
+}
+
+/// The answer to a repeat of a call that has succeeded.
+pub fn replay(product: &Product, entry: &LedgerEntry) -> Answer {
+    let details = entry.sealed.details.clone();
+    match entry.operation {
+        Operation::Activation => {
+            let mut answer = product.policy.answer(Status::Active, details, entry.at);
+            if let Some(valid_until) = entry.valid_until {
+                answer.refresh_after = answer.refresh_after.min(valid_until);
+                answer.valid_until = valid_until;
+            }
+            answer
+        }
+        Operation::Deactivation => {
+            // Its times run from now, or a late repeat would carry a token that has expired.
+            let mut answer = product
+                .policy
+                .answer(Status::Deactivated, details, Time::now());
+            answer.checked_at = entry.at;
+            answer
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! The operator's lists, and the overview.
+
+use std::time::Duration;
+
+use uuid::Uuid;
+
+use super::{Admin, LedgerItem, Overview};
+use crate::licensing::ApiError;
+use crate::model::{Override, PastEvent, Tally, Time};
+use crate::storage::{Filter, Page};
+
+const HOUR: Duration = Duration::from_secs(3600);
+const OVERVIEW_HOURS: u32 = 24;
+const OVERVIEW_FLAGGED_ROWS: u32 = 20;
+
+/// One page of a list whose rows have ids of the type `Id`.
+pub struct ListQuery<Id> {
+    pub filter: Filter,
+    /// Only rows with a lower id.
+    pub before: Option<Id>,
+}
+
+impl Admin {
+    pub async fn overrides(&self, query: &ListQuery<i64>) -> Result<Page<Override>, ApiError> {
+        Ok(self.database.overrides(&query.filter, query.before).await?)
+    }
+
+    pub async fn activations(&self, query: &ListQuery<Uuid>) -> Result<Page<LedgerItem>, ApiError> {
+        let entries = self.database.entries(&query.filter, query.before).await?;
+        Ok(entries.map(LedgerItem::from))
+    }
+
+    pub async fn events(&self, query: &ListQuery<i64>) -> Result<Page<PastEvent>, ApiError> {
+        let is_first_page = query.before.is_none();
+        if is_first_page {
+            self.recorder.flush().await?;
+        }
+        Ok(self.database.events(&query.filter, query.before).await?)
+    }
+
+    pub async fn overview(&self) -> Result<Overview, ApiError> {
+        self.recorder.write_tally().await;
+        let first_hour = Time::now().start_of_hour() - HOUR * (OVERVIEW_HOURS - 1);
+        let tallies = self.database.tallies(first_hour).await?;
+
+        let mut hours = Vec::new();
+        for index in 0..OVERVIEW_HOURS {
+            let hour = first_hour + HOUR * index;
+            let tally = tallies.iter().find(|tally| tally.hour == hour);
+            hours.push(tally.copied().unwrap_or(Tally {
+                hour,
+                ..Tally::default()
+            }));
+        }
+
+        let filter = Filter {
+            flagged: true,
+            limit: OVERVIEW_FLAGGED_ROWS,
+            ..Filter::default()
+        };
+        let flagged = self
+            .activations(&ListQuery {
+                filter,
+                before: None,
+            })
+            .await?;
+        Ok(Overview { hours, flagged })
+    }
+}

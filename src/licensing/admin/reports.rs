@@ -1,0 +1,85 @@
+//! What the operator is shown.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::model::{
+    CustomerSecret, EntryState, LedgerEntry, Operation, Override, PastEvent, Status, Tally, Time,
+};
+use crate::storage::Page;
+
+/// All that is known of a device.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Dossier)]
+pub struct DeviceReport {
+    /// The canonical id.
+    pub device: String,
+    #[serde(rename = "standing")]
+    pub answers: Vec<AnswerSummary>,
+    pub overrides: Vec<Override>,
+    /// The latest 100, and 100 before them that were not refused; `/admin/v1/activations` has the rest.
+    pub activations: Vec<LedgerItem>,
+    /// The latest 100; `/admin/v1/events` has the rest.
+    pub events: Vec<PastEvent>,
+}
+
+/// A store's latest answer to one question. An override comes before it.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Standing)]
+pub struct AnswerSummary {
+    pub product: String,
+    pub device: String,
+    /// The licence number or version that was asked about.
+    pub qualifier: Option<String>,
+    /// Whether it is a yes that still holds.
+    pub licensed: bool,
+    pub status: Status,
+    pub checked_at: Time,
+    pub valid_until: Time,
+}
+
+/// An activation or a deactivation.
+#[derive(Serialize, ToSchema)]
+pub struct LedgerItem {
+    #[schema(format = "uuid")]
+    pub id: String,
+    pub at: Time,
+    pub product: String,
+    pub device: String,
+    pub operation: Operation,
+    pub state: EntryState,
+    pub status: Option<Status>,
+    pub license_number: Option<String>,
+    /// Its outcome is unknown, and the operator has not dismissed that.
+    pub flagged: bool,
+    /// An activation that still stands, or a deactivation whose new code is unused.
+    pub live: bool,
+    /// The code that a deactivation returned, until it is used here.
+    #[schema(value_type = Option<String>)]
+    pub activation_code: Option<CustomerSecret>,
+}
+
+impl From<LedgerEntry> for LedgerItem {
+    fn from(entry: LedgerEntry) -> Self {
+        Self {
+            id: entry.id.to_string(),
+            at: entry.at,
+            product: entry.product.to_string(),
+            device: entry.device.as_str().to_owned(),
+            operation: entry.operation,
+            state: entry.state,
+            status: entry.status,
+            flagged: entry.flagged,
+            live: entry.is_live(entry.operation),
+            activation_code: entry.unused_code().cloned(),
+            license_number: entry.license_number,
+        }
+    }
+}
+
+/// The console's front page.
+pub struct Overview {
+    /// Every replica's checks, for each of the last 24 hours, oldest first.
+    pub hours: Vec<Tally>,
+    pub flagged: Page<LedgerItem>,
+}

@@ -1,0 +1,159 @@
+//! A check: an override, else a fresh cached answer, else the store, else grace.
+
+mod store_call;
+
+use std::sync::Arc;
+
+use tokio_util::task::TaskTracker;
+
+use self::store_call::StoreCall;
+use super::replica::{CallOwner, CallWatch, Lookup};
+use super::signer::Signer;
+use super::verdict::{Recipient, Source};
+use super::{ApiError, ErrorCode, Product, Recorder, Replica, Services, Verdict, hashes};
+use crate::keys::Vault;
+use crate::model::{Caller, DeviceId, Fields, LatestAnswer, Named, QuestionHash};
+use crate::providers::{BadProof, Question};
+use crate::telemetry::{EXPLAIN, Metrics};
+
+/// Answers the question "is this device licensed?".
+pub struct Checks {
+    replica: Arc<Replica>,
+    recorder: Arc<Recorder>,
+    signer: Signer,
+    vault: Arc<Vault>,
+    metrics: Arc<Metrics>,
+    calls: TaskTracker,
+}
+
+/// A request to `/v1/check`.
+pub struct CheckRequest<'a> {
+    pub product: &'a Arc<Product>,
+    pub question: Question,
+    pub nonce: Option<&'a str>,
+    pub caller: Caller,
+}
+
+/// A request to `/v1/verify`.
+pub struct VerifyRequest<'a> {
+    pub product: &'a Product,
+    pub device: DeviceId,
+    pub nonce: Option<&'a str>,
+    /// The proof, which only the store's module can read.
+    pub store_fields: &'a Fields<'a>,
+}
+
+impl Checks {
+    pub(super) fn new(
+        services: &Services,
+        replica: &Arc<Replica>,
+        recorder: &Arc<Recorder>,
+    ) -> Self {
+        Self {
+            replica: replica.clone(),
+            recorder: recorder.clone(),
+            signer: Signer::new(services),
+            vault: services.vault.clone(),
+            metrics: services.metrics.clone(),
+            calls: services.calls.clone(),
+        }
+    }
+
+    /// Gives a signed yes or no, or says why there is no verdict.
+    pub async fn check(&self, request: &CheckRequest<'_>) -> Result<Verdict, ApiError> {
+        let result = self.decide(request).await;
+        self.recorder.count_check(&result);
+        result
+    }
+
+    /// Gives a verdict on a proof that the app got from the store itself, with no call.
+    pub fn verify(&self, request: &VerifyRequest) -> Result<Verdict, ApiError> {
+        let VerifyRequest {
+            product,
+            device,
+            nonce,
+            store_fields,
+        } = request;
+        let Some(proof) = product.verify_proof(device, store_fields) else {
+            return Err(ApiError::unsupported("proof that this server can verify"));
+        };
+        let recipient = self.replica.recipient(product, device, *nonce)?;
+
+        if let Err(BadProof::Invalid(error)) = proof {
+            return Err(error.into());
+        }
+        if let Some(block) = recipient.rule.block_at(recipient.now) {
+            return self.signer.sign_override(&recipient, block);
+        }
+        let Ok(verified) = proof else {
+            return Err(ApiError::new(
+                ErrorCode::InvalidSignature,
+                "`signature` does not match this device, product and expiry",
+            ));
+        };
+
+        let answer = product
+            .policy
+            .store_answer(verified.into_answer(), recipient.now);
+        let hash = hashes::of_check(&self.vault, product, device, None);
+        self.signer.sign(&recipient, hash, &answer, Source::Proof)
+    }
+
+    async fn decide(&self, request: &CheckRequest<'_>) -> Result<Verdict, ApiError> {
+        let product = request.product;
+        let device = &request.question.device;
+        let qualifier = request.question.qualifier();
+        let hash = hashes::of_check(&self.vault, product, device, qualifier.as_deref());
+
+        // It goes round again only after waiting for an outdated call.
+        loop {
+            let recipient = self.replica.recipient(product, device, request.nonce)?;
+            if let Some(rule) = recipient.rule.override_at(recipient.now) {
+                tracing::debug!(target: EXPLAIN, "the operator's {} decides", rule.effect.name());
+                return self.signer.sign_override(&recipient, rule);
+            }
+
+            let call = match self.replica.cache.look_up(&recipient, hash) {
+                Lookup::Fresh(entry) => {
+                    self.metrics.cache_hits.inc();
+                    return self.signer.sign_cached(&recipient, hash, &entry);
+                }
+                Lookup::Miss(owner) => self.start_call(request, &recipient, hash, owner),
+                Lookup::InFlight(call) => call,
+                Lookup::InFlightButOutdated(call) => {
+                    let _ = call.result().await;
+                    continue;
+                }
+            };
+
+            self.metrics.cache_misses.inc();
+            let (answer, source) = call.result().await?;
+            return self.signer.sign(&recipient, hash, &answer, source);
+        }
+    }
+
+    /// The call is a task of its own, so a caller who hangs up cancels nothing.
+    fn start_call(
+        &self,
+        request: &CheckRequest,
+        recipient: &Recipient,
+        hash: QuestionHash,
+        owner: CallOwner,
+    ) -> CallWatch {
+        let deactivated_at = recipient.rule.deactivated_at;
+        let call = StoreCall {
+            replica: self.replica.clone(),
+            recorder: self.recorder.clone(),
+            product: request.product.clone(),
+            question: request.question.clone(),
+            hash,
+            caller: request.caller,
+            began: LatestAnswer::next_call(owner.previous(), deactivated_at, recipient.now),
+            deactivated_at,
+        };
+
+        let watch = owner.watch();
+        self.calls.spawn(call.run(owner));
+        watch
+    }
+}

@@ -1,0 +1,17 @@
+//! What differs between SQLite and PostgreSQL, and the limit on waiting for either.
+
+mod connection;
+mod param;
+mod pools;
+mod row;
+
+use std::time::Duration;
+
+pub use connection::{Connection, EngineConnection};
+pub(super) use param::params;
+pub use param::{Param, Params};
+pub use pools::Pools;
+pub use row::Row;
+
+/// How long one piece of work may wait, from asking for a connection to its commit.
+pub const DATABASE_TIMEOUT: Duration = Duration::from_secs(2);

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use jiff::Timestamp;
 use serde_json::json;
 
@@ -134,6 +135,53 @@ async fn made_up_ids_crowd_out_each_other_and_no_customer(engine: Engine) {
     );
 }
 
+async fn an_unknown_outcome_is_pruned_only_once_it_is_dismissed(engine: Engine) {
+    let app = TestApp::on(engine).start().await;
+    app.sandbox.fault("wincan", "drop").await;
+    for n in 1..=2 {
+        app.activate(&guid(n), &format!("DEMO-CODE-{n}"))
+            .await
+            .is_problem(503, "outcome_unknown");
+    }
+    app.database
+        .execute("UPDATE activations SET settled_at = 1")
+        .await;
+
+    let flagged = app.list("/activations?flagged=true").await;
+    let id = flagged[0]["id"].as_str().unwrap();
+    app.admin(&format!("POST /activations/{id}/dismiss"))
+        .await
+        .is(200);
+    eventually("the dismissed one went", async || {
+        app.database.count("activations").await == 1
+    })
+    .await;
+    assert_eq!(app.list("/activations").await, flagged[1..]);
+}
+
+#[tokio::test]
+async fn requests_do_not_each_wait_their_turn_behind_a_batch_that_cannot_be_written() {
+    let app = TestApp::start().await;
+    let lock = app.database.lock_sqlite().await;
+    app.check("wmark", UDID).await.is_verdict("active", "store");
+
+    // Each try at the batch takes 2 s to fail, so in turn these would need over three minutes.
+    let block = async |n| {
+        let call = format!("PUT /overrides/wmark/{}", udid(n));
+        app.admin_with(&call, json!({ "effect": "block" })).await
+    };
+    let replies = tokio::time::timeout(Duration::from_secs(60), join_all((0..100).map(block)));
+    for reply in replies.await.expect("they waited in turn") {
+        reply.is_problem(503, "storage_unavailable");
+    }
+
+    drop(lock);
+    eventually("the batch was written", async || {
+        app.database.count("answers").await == 1
+    })
+    .await;
+}
+
 #[tokio::test]
 #[ignore = "needs a PostgreSQL server, named by TEST_POSTGRES_URL"]
 async fn replicas_start_together_and_follow_each_other() {
@@ -245,4 +293,5 @@ on_both_engines!(
     a_wrong_storage_key_is_reported_at_start_up,
     events_are_pruned_by_age_and_by_number,
     made_up_ids_crowd_out_each_other_and_no_customer,
+    an_unknown_outcome_is_pruned_only_once_it_is_dismissed,
 );

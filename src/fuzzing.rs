@@ -19,7 +19,7 @@ use crate::model::{DeviceId, Fields, Status, Time};
 use crate::providers::wincan::envelope::DecryptionKey;
 use crate::providers::{Question, Term, cydia, rise, wincan};
 use crate::text;
-use crate::token::Tokens;
+use crate::token::KeyRing;
 
 static RSA_KEY: LazyLock<DecryptionKey> = LazyLock::new(|| {
     DecryptionKey::new(
@@ -47,11 +47,11 @@ pub fn bundle(input: &[u8]) {
 /// A Cydia reply. The seeds hold the signature of a `pending` and of no other answer.
 pub fn cydia(input: &[u8]) {
     let key = cydia::protocol::Key::new("secret".into()).unwrap();
-    if let Ok(verified) = key.verify(input, "1") {
+    if let Ok(verified) = key.verify_reply(input, "1") {
         assert_eq!(verified.into_answer().status, Status::Pending);
     }
     // A fuzzer cannot sign, and would otherwise never get past the signature.
-    _ = key.verify(
+    _ = key.verify_reply(
         key.signed(String::from_utf8_lossy(input).into_owned())
             .as_bytes(),
         "1",
@@ -62,7 +62,7 @@ pub fn cydia(input: &[u8]) {
 pub fn envelope(input: &[u8]) {
     let opened = wincan::envelope::open(&RSA_KEY, input);
     let request = wincan::protocol::Request {
-        action: wincan::protocol::Action::Deactivate,
+        endpoint: wincan::protocol::Endpoint::Deactivate,
         question: &Question::about(DeviceId::canonical("device")),
         id: uuid::Uuid::nil(),
         session: uuid::Uuid::nil(),
@@ -171,13 +171,13 @@ pub fn text(input: &[u8]) {
 
 /// A bearer token. Only the one that was signed verifies.
 pub fn token(input: &[u8]) {
-    static TOKENS: LazyLock<Tokens> = LazyLock::new(|| {
+    static TOKENS: LazyLock<KeyRing> = LazyLock::new(|| {
         // PKCS#8 for the key whose seed is all zeros.
         let der = [
             &b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20"[..],
             &[0; 32],
         ];
-        Tokens::new(vec![SigningKey::parse(&der.concat()).unwrap()]).unwrap()
+        KeyRing::new(vec![SigningKey::parse(&der.concat()).unwrap()]).unwrap()
     });
     let verifies = TOKENS
         .verify(&String::from_utf8_lossy(input), Time::default())

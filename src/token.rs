@@ -14,7 +14,7 @@ use crate::model::{QuestionHash, Time};
 pub const ISSUER: &str = "vendorgate";
 
 /// Signs tokens with the current key, and verifies them against every published key.
-pub struct Tokens {
+pub struct KeyRing {
     current: PublishedKey,
     /// Spare or retired.
     others: Vec<PublishedKey>,
@@ -81,7 +81,7 @@ struct PublicKey {
     x: String,
 }
 
-impl Tokens {
+impl KeyRing {
     /// The first key signs. It gives `None` without a key.
     pub fn new(keys: Vec<SigningKey>) -> Option<Self> {
         let mut keys = keys.into_iter().map(PublishedKey::new);

@@ -121,7 +121,7 @@ impl Nest {
             let reason = format!("Nest has no signing key {version}");
             return Err(StoreError::unverified(reason));
         }
-        reply.accepted().await
+        reply.body_if_ok().await
     }
 
     /// Sends no header of ours, and shows each reply, redirect or not, to `on_reply`.

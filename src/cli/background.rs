@@ -32,10 +32,12 @@ impl Background {
     /// Waits for the calls to stores, writes what is queued, and closes the database.
     pub async fn stop(self, calls_deadline: Instant, writes_deadline: Instant) {
         let Licensing {
-            recorder, services, ..
+            recorder,
+            resources,
+            ..
         } = &*self.licensing;
-        services.calls.close();
-        if timeout_at(calls_deadline, services.calls.wait())
+        resources.calls.close();
+        if timeout_at(calls_deadline, resources.calls.wait())
             .await
             .is_err()
         {
@@ -47,13 +49,13 @@ impl Background {
         // Drained first, so that ending the task does not cut a batch off before its commit.
         recorder.drain(writes_deadline).await;
         self.task.abort();
-        let _ = timeout_at(writes_deadline, services.database.close()).await;
+        let _ = timeout_at(writes_deadline, resources.database.close()).await;
     }
 }
 
 async fn run(licensing: Arc<Licensing>) -> DatabaseError {
     tokio::select! {
-        unusable = licensing.replica.run() => unusable,
+        unusable = licensing.state.run() => unusable,
         never = licensing.recorder.run() => match never {},
         never = licensing.housekeeper.run() => match never {},
     }

@@ -10,7 +10,7 @@ use super::setup::Setup;
 use super::{ConfigFile, Fatal, say};
 use crate::config::Sources;
 use crate::licensing::{ApiError, CheckRequest, Licensing, Verdict};
-use crate::model::{Caller, Fields, Named, RequestId};
+use crate::model::{Caller, Fields, InvalidInput, Named, RequestId};
 use crate::{telemetry, text};
 
 /// The exit code when there is neither a yes nor a no.
@@ -44,7 +44,7 @@ pub async fn run(options: Options) -> Result<ExitCode, Fatal> {
     let result = check(&licensing, &options).await;
     let deadline = Instant::now() + WRITES_TIMEOUT;
     licensing.recorder.drain(deadline).await;
-    let _ = timeout_at(deadline, licensing.services.database.close()).await;
+    let _ = timeout_at(deadline, licensing.resources.database.close()).await;
 
     let verdict = result.map_err(no_verdict)?;
     say(String::from_utf8_lossy(&verdict.body).trim_end());
@@ -56,7 +56,12 @@ pub async fn run(options: Options) -> Result<ExitCode, Fatal> {
 }
 
 async fn check(licensing: &Licensing, options: &Options) -> Result<Verdict, ApiError> {
-    let product = licensing.catalog.product(text::trim(&options.product))?;
+    let name = text::trim(&options.product);
+    if name.is_empty() {
+        return Err(InvalidInput::field("product", "is required").into());
+    }
+
+    let product = licensing.catalog.product(name)?;
     let request = CheckRequest {
         product,
         question: product.question(&options.store_fields())?,
@@ -66,7 +71,7 @@ async fn check(licensing: &Licensing, options: &Options) -> Result<Verdict, ApiE
             request: RequestId::random(),
         },
     };
-    licensing.checks.check(&request).await
+    licensing.checker.check(&request).await
 }
 
 impl Options {

@@ -7,10 +7,10 @@ use super::Fatal;
 use crate::bundles::Nest;
 use crate::config::{Reader, Remarks, SettingError, Settings, Sources};
 use crate::keys::{ConfiguredKeys, Keys, Missing};
-use crate::licensing::{Catalog, Licensing, Services};
+use crate::licensing::{Catalog, Licensing, Resources};
 use crate::storage::{Database, DatabaseError};
 use crate::telemetry::Metrics;
-use crate::token::Tokens;
+use crate::token::KeyRing;
 
 /// Settings that have been read without a fault. Nothing has been written or bound yet.
 pub struct Setup {
@@ -92,15 +92,15 @@ impl Setup {
             Missing::Create
         };
         let Keys { signing, vault } = keys.complete(&settings.data_dir, missing)?;
-        let tokens = Tokens::new(signing)
+        let key_ring = KeyRing::new(signing)
             .ok_or_else(|| SettingError::new("keys.signing_files", "is empty"))?;
 
         let vault = Arc::new(vault);
         let database = Database::new(&settings.database, &settings.data_dir, vault.clone())?;
-        let services = Services::new(database, vault, tokens, metrics);
-        let licensing = Arc::new(Licensing::new(&settings, catalog, services));
+        let resources = Resources::new(database, vault, key_ring, metrics);
+        let licensing = Arc::new(Licensing::new(&settings, catalog, resources));
 
-        match licensing.replica.sync().await {
+        match licensing.state.sync().await {
             Err(DatabaseError::Unavailable(cause)) if !is_shared => {
                 let path = Database::sqlite_path(&settings.data_dir);
                 Err(Fatal::failed(

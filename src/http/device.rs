@@ -13,8 +13,8 @@ use utoipa_axum::routes;
 use super::App;
 use super::edge::RouteLabel;
 use super::input::{Input, bearer, query_fields};
-use super::requests::activation::{Activation, Deactivation};
-use super::requests::check::{Check, CheckQuery, Proof};
+use super::requests::activation::{ActivationSchema, DeactivationSchema};
+use super::requests::check::{CheckQuery, CheckSchema, ProofSchema};
 use crate::licensing::{ApiError, Verdict, VerdictBody};
 use crate::model::{Caller, Fields};
 
@@ -64,7 +64,7 @@ pub async fn check_by_query(app: &App, uri: &Uri, caller: Caller) -> Result<Verd
     post,
     path = "/v1/check",
     tag = "verdicts",
-    request_body = Check,
+    request_body = CheckSchema,
     responses((status = 200, description = "A yes or a no", body = VerdictBody))
 )]
 async fn check(State(app): State<Arc<App>>, input: Input) -> Result<Verdict, ApiError> {
@@ -76,8 +76,8 @@ async fn check_by_fields(
     fields: &Fields<'_>,
     caller: Caller,
 ) -> Result<Verdict, ApiError> {
-    let request = Check::parse(&app.licensing.catalog, fields, caller)?;
-    app.licensing.checks.check(&request).await
+    let request = CheckSchema::parse(&app.licensing.catalog, fields, caller)?;
+    app.licensing.checker.check(&request).await
 }
 
 /// Spend an activation code on a device
@@ -87,7 +87,7 @@ async fn check_by_fields(
     post,
     path = "/v1/activate",
     tag = "activation",
-    request_body = Activation,
+    request_body = ActivationSchema,
     responses((
         status = 200,
         description = "A yes with `details.license_xml`, or a no",
@@ -95,7 +95,7 @@ async fn check_by_fields(
     ))
 )]
 async fn activate(State(app): State<Arc<App>>, input: Input) -> Result<Verdict, ApiError> {
-    let request = Activation::parse(&app.licensing.catalog, &input.fields()?, input.caller)?;
+    let request = ActivationSchema::parse(&app.licensing.catalog, &input.fields()?, input.caller)?;
     app.licensing.activator.submit(&request).await
 }
 
@@ -106,7 +106,7 @@ async fn activate(State(app): State<Arc<App>>, input: Input) -> Result<Verdict, 
     post,
     path = "/v1/deactivate",
     tag = "activation",
-    request_body = Deactivation,
+    request_body = DeactivationSchema,
     responses((
         status = 200,
         description = "`deactivated` with `details.activation_code`, or the store's refusal",
@@ -114,7 +114,8 @@ async fn activate(State(app): State<Arc<App>>, input: Input) -> Result<Verdict, 
     ))
 )]
 async fn deactivate(State(app): State<Arc<App>>, input: Input) -> Result<Verdict, ApiError> {
-    let request = Deactivation::parse(&app.licensing.catalog, &input.fields()?, input.caller)?;
+    let request =
+        DeactivationSchema::parse(&app.licensing.catalog, &input.fields()?, input.caller)?;
     app.licensing.activator.submit(&request).await
 }
 
@@ -123,13 +124,13 @@ async fn deactivate(State(app): State<Arc<App>>, input: Input) -> Result<Verdict
     post,
     path = "/v1/verify",
     tag = "verdicts",
-    request_body = Proof,
+    request_body = ProofSchema,
     responses((status = 200, description = "`active`, `expired` or `blocked`", body = VerdictBody))
 )]
 async fn verify(State(app): State<Arc<App>>, input: Input) -> Result<Verdict, ApiError> {
     let fields = input.fields()?;
-    let request = Proof::parse(&app.licensing.catalog, &fields)?;
-    app.licensing.checks.verify(&request)
+    let request = ProofSchema::parse(&app.licensing.catalog, &fields)?;
+    app.licensing.checker.verify(&request)
 }
 
 /// Does this token still stand?

@@ -15,7 +15,7 @@ use prometheus::{Histogram, IntCounter};
 use tower::{Layer, ServiceExt, service_fn};
 use tower_http::cors::{AllowOrigin, CorsLayer};
 
-use super::listener::{Connection, Peer};
+use super::listener::{ConnectionService, Peer};
 use super::{App, device, forwarded};
 use crate::licensing::{ApiError, ErrorCode};
 use crate::model::{Caller, Named, RequestId};
@@ -106,13 +106,13 @@ impl Edge {
     }
 
     /// The service for one connection.
-    pub fn service(self: &Arc<Self>, peer: Peer) -> impl Connection + use<> {
+    pub fn service(self: &Arc<Self>, peer: Peer) -> impl ConnectionService + use<> {
         let edge = self.clone();
         service_fn(move |request| edge.clone().handle(peer, request))
     }
 
     /// CORS goes outside everything else, so that a browser can read errors too.
-    pub fn service_with_cors(self: &Arc<Self>, peer: Peer) -> impl Connection + use<> {
+    pub fn service_with_cors(self: &Arc<Self>, peer: Peer) -> impl ConnectionService + use<> {
         let origins = &self.app.server.cors_origins;
         let allowed = if origins.iter().any(|origin| origin == "*") {
             AllowOrigin::any()
@@ -162,7 +162,7 @@ impl Edge {
 
         let elapsed = began.elapsed();
         route.record(
-            &self.app.licensing.services.metrics,
+            &self.app.licensing.resources.metrics,
             response.status(),
             elapsed,
         );

@@ -54,7 +54,7 @@ pub(super) struct Peer {
 }
 
 /// The service for one connection.
-pub(super) trait Connection:
+pub(super) trait ConnectionService:
     Service<Request<Incoming>, Response = Response, Error = Infallible, Future: Send>
     + Clone
     + Send
@@ -62,7 +62,7 @@ pub(super) trait Connection:
 {
 }
 
-impl<S> Connection for S where
+impl<S> ConnectionService for S where
     S: Service<Request<Incoming>, Response = Response, Error = Infallible, Future: Send>
         + Clone
         + Send
@@ -86,7 +86,7 @@ impl Listener {
     }
 
     /// Serves each connection in a task of its own until `stop`, and then waits for them to end.
-    pub(super) async fn serve<S: Connection>(
+    pub(super) async fn serve<S: ConnectionService>(
         self,
         limits: Limits,
         open_connections: Option<IntGauge>,
@@ -151,7 +151,7 @@ fn http_options(peer: Peer, idle_timeout: Duration) -> http1::Builder {
 }
 
 /// Runs a connection to its end. After `stop`, it finishes the request in hand and takes no more.
-async fn run_connection<S: Connection>(
+async fn run_connection<S: ConnectionService>(
     connection: http1::Connection<TokioIo<StallLimit>, TowerToHyperService<S>>,
     open_connections: Option<IntGauge>,
     stop: CancellationToken,

@@ -20,16 +20,16 @@ pub fn routes() -> Router<Arc<App>> {
 
 async fn metrics(State(app): State<Arc<App>>) -> Result<impl IntoResponse, ApiError> {
     let Licensing {
-        replica,
+        state,
         recorder,
-        services,
+        resources,
         ..
     } = &*app.licensing;
-    let metrics = &services.metrics;
+    let metrics = &resources.metrics;
     // These are read when asked for, so that no request pays to keep them.
-    metrics.cache_entries.set(replica.cached_answers() as i64);
+    metrics.cache_entries.set(state.cached_answers() as i64);
     metrics.queued_writes.set(recorder.queued_rows() as i64);
-    metrics.database_up.set(services.health.is_up().into());
+    metrics.database_up.set(resources.health.is_up().into());
 
     let text = metrics.render().map_err(|error| {
         ApiError::new(ErrorCode::Overloaded, "the metrics cannot be written").because(error)

@@ -47,7 +47,7 @@ pub struct App {
 
 impl App {
     pub fn new(settings: &Settings, licensing: Arc<Licensing>, nest: Option<Nest>) -> Arc<Self> {
-        let vault = &licensing.services.vault;
+        let vault = &licensing.resources.vault;
         let admin_token = settings
             .admin_token
             .as_ref()
@@ -72,7 +72,7 @@ impl App {
             connections: self.server.max_connections as usize,
             idle: self.server.idle_timeout,
         };
-        let gauge = Some(self.licensing.services.metrics.connections.clone());
+        let gauge = Some(self.licensing.resources.metrics.connections.clone());
         if self.server.cors_origins.is_empty() {
             listener
                 .serve(limits, gauge, stop, |peer| edge.service(peer))

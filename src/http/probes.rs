@@ -51,7 +51,7 @@ struct Probe {
 async fn keys(State(app): State<Arc<App>>) -> impl IntoResponse {
     (
         [(CACHE_CONTROL, "max-age=300")],
-        Json(app.licensing.services.tokens.key_set()),
+        Json(app.licensing.resources.key_ring.key_set()),
     )
 }
 
@@ -85,14 +85,14 @@ async fn readiness(State(app): State<Arc<App>>) -> Result<Json<Probe>, ApiError>
             "this replica is draining before it stops",
         ));
     }
-    if !app.licensing.replica.is_ready() {
+    if !app.licensing.state.is_ready() {
         return Err(ApiError::new(
             ErrorCode::StorageUnavailable,
             "the overrides have not been loaded from the database yet",
         ));
     }
 
-    let (status, database) = if app.licensing.services.health.is_up() {
+    let (status, database) = if app.licensing.resources.health.is_up() {
         ("ok", "up")
     } else {
         ("degraded", "down")

@@ -3,26 +3,30 @@
 use std::sync::Arc;
 
 use super::verdict::Recipient;
-use super::{ApiError, Catalog, ErrorCode, Product, Replica, Services, hashes};
+use super::{ApiError, Catalog, ErrorCode, LocalState, Product, Resources, hashes};
 use crate::keys::Vault;
 use crate::model::{DeviceId, LatestAnswer, QuestionHash, Time};
-use crate::token::{BadToken, Claims, Tokens};
+use crate::token::{BadToken, Claims, KeyRing};
 
 /// Says whether a yes that we signed earlier still stands.
 pub struct Authorizer {
     catalog: Arc<Catalog>,
-    replica: Arc<Replica>,
-    tokens: Arc<Tokens>,
+    state: Arc<LocalState>,
+    key_ring: Arc<KeyRing>,
     vault: Arc<Vault>,
 }
 
 impl Authorizer {
-    pub(super) fn new(services: &Services, catalog: &Arc<Catalog>, replica: &Arc<Replica>) -> Self {
+    pub(super) fn new(
+        resources: &Resources,
+        catalog: &Arc<Catalog>,
+        state: &Arc<LocalState>,
+    ) -> Self {
         Self {
             catalog: catalog.clone(),
-            replica: replica.clone(),
-            tokens: services.tokens.clone(),
-            vault: services.vault.clone(),
+            state: state.clone(),
+            key_ring: resources.key_ring.clone(),
+            vault: resources.vault.clone(),
         }
     }
 
@@ -33,7 +37,7 @@ impl Authorizer {
         accepts: impl Fn(&Product) -> bool,
     ) -> Result<(&Product, DeviceId), ApiError> {
         let token = token.ok_or(BadToken::Missing)?;
-        let claims = self.tokens.verify(token, Time::now())?;
+        let claims = self.key_ring.verify(token, Time::now())?;
         if !claims.licensed {
             return Err(denied("the token says that the device is not licensed"));
         }
@@ -47,7 +51,7 @@ impl Authorizer {
         };
 
         let device = DeviceId::canonical(&claims.sub);
-        let recipient = self.replica.recipient(product, &device, None)?;
+        let recipient = self.state.look_up_recipient(product, &device, None)?;
         self.require_not_ended(&recipient, &claims).await?;
         Ok((product, device))
     }
@@ -94,9 +98,9 @@ impl Authorizer {
         recipient: &Recipient<'_>,
         question: QuestionHash,
     ) -> Option<LatestAnswer> {
-        let entry = self.replica.cache.get(recipient.device_hash, question);
+        let entry = self.state.cache.get(recipient.device_hash, question);
         let cached = entry.as_ref().map(|entry| &entry.latest);
-        match self.replica.load_answer(recipient.device, question).await {
+        match self.state.load_answer(recipient.device, question).await {
             Some(stored) => Some(stored.merge(cached)),
             None => cached.cloned(),
         }

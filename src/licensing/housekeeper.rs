@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::{DatabaseHealth, Recorder, Replica, Services};
+use super::{DatabaseHealth, LocalState, Recorder, Resources};
 use crate::config::DatabaseSettings;
 use crate::model::Time;
 use crate::storage::{Backlog, Database, DatabaseError, Retention};
@@ -20,24 +20,24 @@ pub struct Housekeeper {
     database: Arc<Database>,
     health: Arc<DatabaseHealth>,
     metrics: Arc<Metrics>,
-    replica: Arc<Replica>,
+    state: Arc<LocalState>,
     recorder: Arc<Recorder>,
     retention: Retention,
 }
 
 impl Housekeeper {
     pub(super) fn new(
-        services: &Services,
-        replica: &Arc<Replica>,
+        resources: &Resources,
+        state: &Arc<LocalState>,
         recorder: &Arc<Recorder>,
         settings: &DatabaseSettings,
         longest_yes: Duration,
     ) -> Self {
         Self {
-            database: services.database.clone(),
-            health: services.health.clone(),
-            metrics: services.metrics.clone(),
-            replica: replica.clone(),
+            database: resources.database.clone(),
+            health: resources.health.clone(),
+            metrics: resources.metrics.clone(),
+            state: state.clone(),
             recorder: recorder.clone(),
             retention: Retention {
                 events: settings.event_retention,
@@ -70,7 +70,7 @@ impl Housekeeper {
                 self.recorder.write_tally().await;
             }
             if round.is_multiple_of(3600) {
-                self.replica.forget_old_deactivations();
+                self.state.forget_old_deactivations();
             }
             if let Err(error) = self.prune().await
                 && self.health.is_up()

@@ -1,12 +1,12 @@
 //! What a verdict is and how one is reached: overrides, cache, store, grace and the ledger.
 //!
-//! This file only builds the parts. To follow a check, start at [`Checks::check`].
+//! This file only builds the parts. To follow a check, start at [`Checker::check`].
 
 mod activation;
 mod admin;
 mod authorizer;
 mod catalog;
-mod checks;
+mod checker;
 mod error;
 mod hashes;
 mod health;
@@ -14,8 +14,8 @@ mod housekeeper;
 mod policy;
 mod product;
 mod recorder;
-mod replica;
 mod signer;
+mod state;
 mod verdict;
 
 use std::sync::Arc;
@@ -28,13 +28,13 @@ pub use admin::{
 };
 pub use authorizer::Authorizer;
 pub use catalog::{Catalog, stored_name};
-pub use checks::{CheckRequest, Checks, VerifyRequest};
+pub use checker::{CheckRequest, Checker, VerifyRequest};
 pub use error::{ApiError, ErrorCode};
 pub use health::DatabaseHealth;
 pub use housekeeper::Housekeeper;
 pub use product::Product;
 pub use recorder::Recorder;
-pub use replica::Replica;
+pub use state::LocalState;
 pub use verdict::{Verdict, VerdictBody};
 
 pub use crate::storage::{Filter, Page};
@@ -43,44 +43,44 @@ use crate::config::Settings;
 use crate::keys::Vault;
 use crate::storage::Database;
 use crate::telemetry::Metrics;
-use crate::token::Tokens;
+use crate::token::KeyRing;
 
 /// The parts of the licence service, wired together. It has no logic of its own.
 pub struct Licensing {
     pub catalog: Arc<Catalog>,
-    pub checks: Checks,
+    pub checker: Checker,
     pub authorizer: Authorizer,
     pub activator: Arc<Activator>,
     pub admin: Admin,
-    pub replica: Arc<Replica>,
+    pub state: Arc<LocalState>,
     pub recorder: Arc<Recorder>,
     pub housekeeper: Housekeeper,
-    pub services: Services,
+    pub resources: Resources,
 }
 
 /// What the parts are built on. Each part keeps only those that it uses.
-pub struct Services {
+pub struct Resources {
     pub database: Arc<Database>,
     pub health: Arc<DatabaseHealth>,
     pub vault: Arc<Vault>,
-    pub tokens: Arc<Tokens>,
+    pub key_ring: Arc<KeyRing>,
     pub metrics: Arc<Metrics>,
     /// Calls to stores, which go on when their caller hangs up.
     pub calls: TaskTracker,
 }
 
-impl Services {
+impl Resources {
     pub fn new(
         database: Database,
         vault: Arc<Vault>,
-        tokens: Tokens,
+        key_ring: KeyRing,
         metrics: Arc<Metrics>,
     ) -> Self {
         Self {
             database: Arc::new(database),
             health: Arc::new(DatabaseHealth::new()),
             vault,
-            tokens: Arc::new(tokens),
+            key_ring: Arc::new(key_ring),
             metrics,
             calls: TaskTracker::new(),
         }
@@ -88,33 +88,37 @@ impl Services {
 }
 
 impl Licensing {
-    pub fn new(settings: &Settings, catalog: Catalog, services: Services) -> Self {
+    pub fn new(settings: &Settings, catalog: Catalog, resources: Resources) -> Self {
         let longest_yes = catalog.longest_yes();
         let catalog = Arc::new(catalog);
-        let replica = Arc::new(Replica::new(&services, settings.cache_size, longest_yes));
-        let recorder = Arc::new(Recorder::new(&services));
+        let state = Arc::new(LocalState::new(
+            &resources,
+            settings.cache_size,
+            longest_yes,
+        ));
+        let recorder = Arc::new(Recorder::new(&resources));
 
         Self {
-            checks: Checks::new(&services, &replica, &recorder),
-            authorizer: Authorizer::new(&services, &catalog, &replica),
+            checker: Checker::new(&resources, &state, &recorder),
+            authorizer: Authorizer::new(&resources, &catalog, &state),
             activator: Arc::new(Activator::new(
-                &services,
-                &replica,
+                &resources,
+                &state,
                 &recorder,
                 settings.failed_activations,
             )),
-            admin: Admin::new(&services, &catalog, &replica, &recorder),
+            admin: Admin::new(&resources, &catalog, &state, &recorder),
             housekeeper: Housekeeper::new(
-                &services,
-                &replica,
+                &resources,
+                &state,
                 &recorder,
                 &settings.database,
                 longest_yes,
             ),
             catalog,
-            replica,
+            state,
             recorder,
-            services,
+            resources,
         }
     }
 }

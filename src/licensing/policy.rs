@@ -255,7 +255,7 @@ mod tests {
             };
 
             let began =
-                LatestAnswer::next_call(self.memory.as_ref(), self.deactivated_at, self.now);
+                LatestAnswer::next_checked_at(self.memory.as_ref(), self.deactivated_at, self.now);
             let expiry = lease.map(|lease| self.now + seconds(lease));
             let latest = self
                 .store_says(yes, expiry, began)

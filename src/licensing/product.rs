@@ -12,7 +12,7 @@ use crate::config::Section;
 use crate::model::{DeviceId, Fields, Finding, InvalidInput, Named, Status};
 use crate::outbound::StoreError;
 use crate::providers::{
-    Activations, BadProof, Guard, Offer, Priority, Providers, Question, Verified,
+    Activations, Guard, Offer, Priority, Proofs, Providers, Question, Verified,
 };
 use crate::telemetry::Metrics;
 
@@ -89,17 +89,13 @@ impl Product {
             store_product,
         } = &self.offer;
         guard
-            .check(priority, || store_product.check(question, client))
+            .call_with_retry(priority, || store_product.check(question, client))
             .await
     }
 
     /// `None` if its store issues no proofs that we can verify.
-    pub(super) fn verify_proof(
-        &self,
-        device: &DeviceId,
-        store_fields: &Fields,
-    ) -> Option<Result<Verified, BadProof>> {
-        self.offer.store_product.verify(device, store_fields)
+    pub fn proofs(&self) -> Option<&dyn Proofs> {
+        self.offer.store_product.proofs()
     }
 
     pub(super) fn answer_scope(&self) -> &str {

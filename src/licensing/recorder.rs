@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::verdict::Source;
-use super::{ApiError, DatabaseHealth, Services, Verdict};
+use super::{ApiError, DatabaseHealth, Resources, Verdict};
 use crate::model::{AnswerRecord, Event, Tally, Time};
 use crate::storage::{Backlog, DATABASE_TIMEOUT, Database, DatabaseError, WriteQueue};
 
@@ -32,11 +32,11 @@ struct CheckCounts {
 }
 
 impl Recorder {
-    pub(super) fn new(services: &Services) -> Self {
+    pub(super) fn new(resources: &Resources) -> Self {
         Self {
-            database: services.database.clone(),
-            health: services.health.clone(),
-            queue: WriteQueue::new(services.metrics.clone()),
+            database: resources.database.clone(),
+            health: resources.health.clone(),
+            queue: WriteQueue::new(resources.metrics.clone()),
             counts: CheckCounts::default(),
         }
     }

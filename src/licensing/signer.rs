@@ -4,27 +4,27 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::replica::CacheEntry;
+use super::state::CacheEntry;
 use super::verdict::{Recipient, Source};
-use super::{ApiError, Services, Verdict, VerdictBody, hashes};
+use super::{ApiError, Resources, Verdict, VerdictBody, hashes};
 use crate::keys::Vault;
 use crate::model::{Answer, Named, OverrideRule, QuestionHash};
 use crate::telemetry::Metrics;
-use crate::token::{Claims, ISSUER, Tokens};
+use crate::token::{Claims, ISSUER, KeyRing};
 
 /// Signs answers for their recipients, and counts each verdict in the metrics.
 pub(super) struct Signer {
-    tokens: Arc<Tokens>,
+    key_ring: Arc<KeyRing>,
     vault: Arc<Vault>,
     metrics: Arc<Metrics>,
 }
 
 impl Signer {
-    pub fn new(services: &Services) -> Self {
+    pub fn new(resources: &Resources) -> Self {
         Self {
-            tokens: services.tokens.clone(),
-            vault: services.vault.clone(),
-            metrics: services.metrics.clone(),
+            key_ring: resources.key_ring.clone(),
+            vault: resources.vault.clone(),
+            metrics: resources.metrics.clone(),
         }
     }
 
@@ -103,7 +103,7 @@ impl Signer {
         source: Source,
     ) -> Result<Bytes, ApiError> {
         let claims = claims(recipient, question, answer);
-        let token = self.tokens.sign(&claims).map_err(unwritable)?;
+        let token = self.key_ring.sign(&claims).map_err(unwritable)?;
         let body = VerdictBody {
             licensed: answer.status.is_yes(),
             status: answer.status,

@@ -22,7 +22,11 @@ impl LatestAnswer {
     }
 
     /// When a new call begins: now, but after what we hold even if the clock has been set back.
-    pub fn next_call(previous: Option<&Self>, deactivated_at: Option<Time>, now: Time) -> Time {
+    pub fn next_checked_at(
+        previous: Option<&Self>,
+        deactivated_at: Option<Time>,
+        now: Time,
+    ) -> Time {
         let checked_at = previous.map(|previous| previous.answer.checked_at);
         match checked_at.into_iter().chain(deactivated_at).max() {
             Some(last) => now.max(last + Duration::from_micros(1)),

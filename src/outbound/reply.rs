@@ -60,7 +60,7 @@ impl Reply {
     }
 
     /// The body of a 200; any other status is an error.
-    pub async fn accepted(self) -> Result<Vec<u8>, StoreError> {
+    pub async fn body_if_ok(self) -> Result<Vec<u8>, StoreError> {
         if self.status() != 200 {
             return Err(self.error());
         }

@@ -12,15 +12,15 @@ use crate::keys::SigningKey;
 use crate::model::{QuestionHash, Time};
 use crate::providers::cydia::protocol::{Key, canonical};
 use crate::providers::rise::protocol::{Server, Verifier};
-use crate::token::{BadToken, Claims, ISSUER, Tokens};
+use crate::token::{BadToken, Claims, ISSUER, KeyRing};
 
-fn tokens(seed: [u8; 32]) -> Tokens {
+fn key_ring(seed: [u8; 32]) -> KeyRing {
     let der = [
         &b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20"[..],
         &seed,
     ]
     .concat();
-    Tokens::new(vec![SigningKey::parse(&der).unwrap()]).unwrap()
+    KeyRing::new(vec![SigningKey::parse(&der).unwrap()]).unwrap()
 }
 
 prop_compose! {
@@ -49,9 +49,9 @@ proptest! {
         let fields = vec![("state", state), ("nonce", &*nonce), ("message", &*message), ("payment", &*payment)];
         let text = |fields: &[(&str, &str)]| canonical(fields.iter().copied());
         let reply = key.signed(text(&fields));
-        let said = key.verify(reply.as_bytes(), &nonce).unwrap().into_answer();
+        let said = key.verify_reply(reply.as_bytes(), &nonce).unwrap().into_answer();
         prop_assert_eq!(said.status.is_yes(), state == "completed");
-        prop_assert!(Key::new("another".into()).unwrap().verify(reply.as_bytes(), &nonce).is_err());
+        prop_assert!(Key::new("another".into()).unwrap().verify_reply(reply.as_bytes(), &nonce).is_err());
 
         let which = which.index(fields.len());
         prop_assume!(fields[which].1 != other);
@@ -63,7 +63,7 @@ proptest! {
         for forged in [changed, dropped, repeated, added] {
             let forged = reply.replace(&text(&fields), &text(&forged));
             for asked in [&nonce, &other] {
-                prop_assert!(key.verify(forged.as_bytes(), asked).is_err(), "{}", forged);
+                prop_assert!(key.verify_reply(forged.as_bytes(), asked).is_err(), "{}", forged);
             }
         }
     }
@@ -105,10 +105,10 @@ proptest! {
 
     #[test]
     fn a_token(claims in claims(), others in claims(), edits in edits()) {
-        let (ours, now) = (tokens([1; 32]), Time::default());
+        let (ours, now) = (key_ring([1; 32]), Time::default());
         let token = ours.sign(&claims).unwrap();
         prop_assert_eq!(&ours.verify(&token, now).unwrap(), &claims);
-        prop_assert_eq!(tokens([2; 32]).verify(&token, now), Err(BadToken::Forged));
+        prop_assert_eq!(key_ring([2; 32]).verify(&token, now), Err(BadToken::Forged));
 
         let damaged = String::from_utf8_lossy(&edits.apply(token.as_bytes())).into_owned();
         prop_assert_eq!(ours.verify(&damaged, now).is_ok(), damaged == token);

@@ -27,8 +27,8 @@ const CHANGE_TIMEOUT: Duration = Duration::from_secs(60);
 /// The gate for calls to one provider's store. It limits their number, rate and length, and fails
 /// them at once while the store is down or has asked us to wait.
 ///
-/// A call that is safe to repeat goes through `check`. One that changes the store's state takes a
-/// [`CallPermit`] from [`Self::acquire`] first.
+/// A call that is safe to repeat goes through [`Self::call_with_retry`]. One that changes the
+/// store's state takes a [`CallPermit`] from [`Self::acquire`] first.
 pub struct Guard {
     /// The provider's name in the settings.
     pub name: String,
@@ -117,7 +117,7 @@ impl Guard {
     }
 
     /// Makes a call that is safe to repeat, with one retry, all within `timeout`.
-    pub async fn check<T, F>(
+    pub async fn call_with_retry<T, F>(
         &self,
         priority: Priority,
         attempt: impl Fn() -> F,

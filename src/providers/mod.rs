@@ -74,8 +74,8 @@ pub trait StoreProduct: Send + Sync {
         None
     }
 
-    /// Verifies a proof that the app got from the store itself. `None` if the store issues none.
-    fn verify(&self, _device: &DeviceId, _fields: &Fields) -> Option<Result<Verified, BadProof>> {
+    /// `None` if the store issues no proofs that we can verify.
+    fn proofs(&self) -> Option<&dyn Proofs> {
         None
     }
 
@@ -86,6 +86,12 @@ pub trait StoreProduct: Send + Sync {
 
     /// Tests reachability, clock and credentials, with no billed or changing call.
     fn diagnose(&self) -> BoxFuture<'_, Vec<Finding>>;
+}
+
+/// What a store signs for apps that ask it themselves.
+pub trait Proofs: Send + Sync {
+    /// Reads a proof from a request's fields, and verifies it.
+    fn verify(&self, device: &DeviceId, fields: &Fields) -> Result<Verified, BadProof>;
 }
 
 /// The calls that change a store's state. Neither is ever sent twice.

@@ -23,9 +23,9 @@ use super::App;
 use super::edge::RouteLabel;
 use super::input::{Input, Segments, bearer};
 use super::openapi::{self, Heading};
-use super::requests::activation::OperatorDeactivation;
+use super::requests::activation::OperatorDeactivationSchema;
 use super::requests::lists::Filters;
-use super::requests::overrides::NewOverride;
+use super::requests::overrides::NewOverrideSchema;
 use crate::licensing::{ApiError, DeviceReport, LedgerItem, Page, Verdict, VerdictBody};
 use crate::model::{Caller, Outcome, Override, PastEvent};
 
@@ -73,7 +73,7 @@ async fn require_token(
     put,
     path = "/admin/v1/overrides/{product}/{device}",
     tag = "overrides",
-    request_body = NewOverride,
+    request_body = NewOverrideSchema,
     params(
         ("product" = String, Path, example = "ticker"),
         ("device" = String, Path, example = "ABCD1234")
@@ -87,8 +87,8 @@ async fn put_override(
 ) -> Result<Json<Override>, ApiError> {
     let fields = input.fields()?;
     // A misspelt `until` would grant for ever.
-    fields.only(&NewOverride::FIELDS)?;
-    let request = NewOverride::parse(&app.licensing.catalog, &product, &device, &fields)?;
+    fields.only(&NewOverrideSchema::FIELDS)?;
+    let request = NewOverrideSchema::parse(&app.licensing.catalog, &product, &device, &fields)?;
 
     let item = app
         .licensing
@@ -182,7 +182,7 @@ async fn dismiss(
     post,
     path = "/admin/v1/deactivate",
     tag = "activations",
-    request_body = OperatorDeactivation,
+    request_body = OperatorDeactivationSchema,
     responses((
         status = 200,
         description = "`deactivated` with `details.activation_code`, or the store's refusal",
@@ -191,7 +191,7 @@ async fn dismiss(
 )]
 async fn deactivate(State(app): State<Arc<App>>, input: Input) -> Result<Verdict, ApiError> {
     let request =
-        OperatorDeactivation::parse(&app.licensing.catalog, &input.fields()?, input.caller)?;
+        OperatorDeactivationSchema::parse(&app.licensing.catalog, &input.fields()?, input.caller)?;
     app.licensing.activator.submit(&request).await
 }
 

@@ -20,7 +20,8 @@ const MAX_CODE_CHARS: usize = 256;
     })
 ))]
 #[expect(dead_code, reason = "it only documents the request")]
-pub struct Activation {
+#[schema(as = Activation)]
+pub struct ActivationSchema {
     product: String,
     device: String,
     #[schema(min_length = 1, max_length = 256)]
@@ -30,7 +31,7 @@ pub struct Activation {
     session: Option<Session>,
 }
 
-impl Activation {
+impl ActivationSchema {
     pub fn parse(
         catalog: &Catalog,
         fields: &Fields,
@@ -59,7 +60,8 @@ impl Activation {
     })
 ))]
 #[expect(dead_code, reason = "it only documents the request")]
-pub struct Deactivation {
+#[schema(as = Deactivation)]
+pub struct DeactivationSchema {
     product: String,
     device: String,
     license_number: LicenseNumber,
@@ -71,7 +73,7 @@ pub struct Deactivation {
     session: Option<Session>,
 }
 
-impl Deactivation {
+impl DeactivationSchema {
     pub fn parse(
         catalog: &Catalog,
         fields: &Fields,
@@ -95,7 +97,8 @@ impl Deactivation {
     })
 ))]
 #[expect(dead_code, reason = "it only documents the request")]
-pub struct OperatorDeactivation {
+#[schema(as = OperatorDeactivation)]
+pub struct OperatorDeactivationSchema {
     product: String,
     device: String,
     license_number: LicenseNumber,
@@ -103,7 +106,7 @@ pub struct OperatorDeactivation {
     email: Option<Email>,
 }
 
-impl OperatorDeactivation {
+impl OperatorDeactivationSchema {
     pub fn parse(
         catalog: &Catalog,
         fields: &Fields,

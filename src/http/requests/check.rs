@@ -42,7 +42,8 @@ pub struct CheckQuery {
     })
 ))]
 #[expect(dead_code, reason = "it only documents the request")]
-pub struct Check {
+#[schema(as = Check)]
+pub struct CheckSchema {
     product: String,
     /// In the form that the product's store uses.
     device: String,
@@ -56,7 +57,7 @@ pub struct Check {
     session: Option<Session>,
 }
 
-impl Check {
+impl CheckSchema {
     /// Parses a check, whether its fields came in a body or, as [`CheckQuery`], in the URL.
     pub fn parse<'a>(
         catalog: &'a Catalog,
@@ -83,7 +84,8 @@ impl Check {
     })
 ))]
 #[expect(dead_code, reason = "it only documents the request")]
-pub struct Proof {
+#[schema(as = Proof)]
+pub struct ProofSchema {
     product: String,
     device: String,
     /// Exactly as the store wrote it.
@@ -93,15 +95,21 @@ pub struct Proof {
     nonce: Option<Nonce>,
 }
 
-impl Proof {
+impl ProofSchema {
     pub fn parse<'a>(
         catalog: &'a Catalog,
         fields: &'a Fields,
     ) -> Result<VerifyRequest<'a>, ApiError> {
         let product = catalog.product(fields.required("product")?)?;
+        let device = product.device(fields.required("device")?)?;
+        let Some(proofs) = product.proofs() else {
+            return Err(ApiError::unsupported("proof that this server can verify"));
+        };
+
         Ok(VerifyRequest {
             product,
-            device: product.device(fields.required("device")?)?,
+            proofs,
+            device,
             nonce: parse_nonce(fields)?,
             store_fields: fields,
         })

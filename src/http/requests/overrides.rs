@@ -17,14 +17,15 @@ const MAX_NOTE_CHARS: usize = 2000;
     })
 ))]
 #[expect(dead_code, reason = "it only documents the request")]
-pub struct NewOverride {
+#[schema(as = NewOverride)]
+pub struct NewOverrideSchema {
     effect: Effect,
     until: Option<Time>,
     #[schema(max_length = 2000)]
     note: Option<String>,
 }
 
-impl NewOverride {
+impl NewOverrideSchema {
     /// All that the admin API takes. The last three let a listed item be sent back.
     pub const FIELDS: [&str; 6] = ["effect", "until", "note", "at", "product", "device"];
 

@@ -11,9 +11,9 @@ use super::reply::{self, Interpreter};
 use super::rules::{Attempt, Step};
 use super::{Action, ActivationRequest};
 use crate::keys::Vault;
-use crate::licensing::replica::CallResult;
+use crate::licensing::state::CallResult;
 use crate::licensing::verdict::{Recipient, Source};
-use crate::licensing::{ApiError, ErrorCode, Recorder, Replica};
+use crate::licensing::{ApiError, ErrorCode, LocalState, Recorder};
 use crate::model::{EntryState, Event, LatestAnswer, LedgerEntry, Operation, SealedFields, Time};
 use crate::outbound::StoreError;
 use crate::providers::{Priority, Verified};
@@ -29,7 +29,7 @@ const SAVE_RETRY_INTERVAL: Duration = Duration::from_millis(250);
 /// One request's way through the ledger, and to the store if need be.
 pub struct LedgerCall<'a> {
     pub database: &'a Database,
-    pub replica: &'a Replica,
+    pub state: &'a LocalState,
     pub recorder: &'a Recorder,
     pub vault: &'a Vault,
     pub request: &'a ActivationRequest,
@@ -117,7 +117,9 @@ impl LedgerCall<'_> {
             action,
             ..
         } = self.request;
-        let recipient = self.replica.recipient(product, &question.device, None)?;
+        let recipient = self
+            .state
+            .look_up_recipient(product, &question.device, None)?;
         let mut sealed = SealedFields {
             code: action.code().cloned(),
             email: question.email().cloned(),
@@ -129,7 +131,7 @@ impl LedgerCall<'_> {
 
         Ok(LedgerEntry {
             id: Uuid::now_v7(),
-            at: LatestAnswer::next_call(None, recipient.rule.deactivated_at, recipient.now),
+            at: LatestAnswer::next_checked_at(None, recipient.rule.deactivated_at, recipient.now),
             product: product.name.clone(),
             device: question.device.clone(),
             position,
@@ -200,7 +202,7 @@ impl LedgerCall<'_> {
         let mut has_reported = false;
         loop {
             match self.database.save_result(entry, at, event).await {
-                Ok(committed) => return self.replica.apply_local(committed).await,
+                Ok(committed) => return self.state.apply_local(committed).await,
                 Err(_) if has_reported => sleep(SAVE_RETRY_INTERVAL).await,
                 Err(error) => {
                     tracing::error!(

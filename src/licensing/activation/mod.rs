@@ -22,10 +22,10 @@ pub use request::{Action, ActivationRequest, Actor};
 
 use self::guesses::Guesses;
 use self::ledger_call::{LedgerCall, Progress};
-use super::replica::CallResult;
 use super::signer::Signer;
+use super::state::CallResult;
 use super::verdict::Source;
-use super::{ApiError, ErrorCode, Recorder, Replica, Services, Verdict, hashes};
+use super::{ApiError, ErrorCode, LocalState, Recorder, Resources, Verdict, hashes};
 use crate::keys::Vault;
 use crate::model::{QuestionHash, Status};
 use crate::rate::Rate;
@@ -34,7 +34,7 @@ use crate::storage::Database;
 /// Carries out activations and deactivations.
 pub struct Activator {
     database: Arc<Database>,
-    replica: Arc<Replica>,
+    state: Arc<LocalState>,
     recorder: Arc<Recorder>,
     signer: Signer,
     vault: Arc<Vault>,
@@ -53,20 +53,20 @@ enum Role {
 
 impl Activator {
     pub(super) fn new(
-        services: &Services,
-        replica: &Arc<Replica>,
+        resources: &Resources,
+        state: &Arc<LocalState>,
         recorder: &Arc<Recorder>,
         failed_activations: Option<Rate>,
     ) -> Self {
         Self {
-            database: services.database.clone(),
-            replica: replica.clone(),
+            database: resources.database.clone(),
+            state: state.clone(),
             recorder: recorder.clone(),
-            signer: Signer::new(services),
-            vault: services.vault.clone(),
+            signer: Signer::new(resources),
+            vault: resources.vault.clone(),
             guesses: Guesses::new(failed_activations),
             in_flight: Mutex::default(),
-            calls: services.calls.clone(),
+            calls: resources.calls.clone(),
         }
     }
 
@@ -79,8 +79,8 @@ impl Activator {
         let device = &request.question.device;
         let deadline = Instant::now() + product.guard().timeout;
         let recipient = self
-            .replica
-            .recipient(product, device, request.nonce.as_deref())?;
+            .state
+            .look_up_recipient(product, device, request.nonce.as_deref())?;
         if let Some(block) = recipient.rule.block_at(recipient.now)
             && !request.action.is_by_operator()
         {
@@ -119,7 +119,7 @@ impl Activator {
         self.calls.spawn(async move {
             let call = LedgerCall {
                 database: &activator.database,
-                replica: &activator.replica,
+                state: &activator.state,
                 recorder: &activator.recorder,
                 vault: &activator.vault,
                 request: &request,

@@ -3,7 +3,7 @@
 use super::ActivationRequest;
 use super::rules::Attempt;
 use crate::keys::Vault;
-use crate::licensing::replica::CallResult;
+use crate::licensing::state::CallResult;
 use crate::licensing::verdict::Source;
 use crate::licensing::{ApiError, Product};
 use crate::model::{

@@ -56,7 +56,7 @@ impl Admin {
         // The device's queued rows need no flush: they are dropped when their turn comes.
         let committed = self.database.erase(&devices, force, &event).await?;
 
-        match self.replica.apply_local(committed).await {
+        match self.state.apply_local(committed).await {
             Erasure::Erased => Ok(()),
             Erasure::Refused => Err(ApiError::new(
                 ErrorCode::Conflict,
@@ -106,7 +106,7 @@ impl Admin {
             return None;
         }
 
-        let recipient = self.replica.recipient(product, &device, None).ok()?;
+        let recipient = self.state.look_up_recipient(product, &device, None).ok()?;
         Some(AnswerSummary {
             product: product.name.to_string(),
             device: device.as_str().to_owned(),

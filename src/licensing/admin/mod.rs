@@ -11,7 +11,7 @@ pub use lists::ListQuery;
 pub use overrides::OverrideRequest;
 pub use reports::{AnswerSummary, DeviceReport, LedgerItem, Overview};
 
-use super::{ApiError, Catalog, Recorder, Replica, Services};
+use super::{ApiError, Catalog, LocalState, Recorder, Resources};
 use crate::keys::Vault;
 use crate::storage::{Committed, Database, DatabaseError};
 
@@ -19,24 +19,24 @@ use crate::storage::{Committed, Database, DatabaseError};
 pub struct Admin {
     catalog: Arc<Catalog>,
     database: Arc<Database>,
-    replica: Arc<Replica>,
+    state: Arc<LocalState>,
     recorder: Arc<Recorder>,
     vault: Arc<Vault>,
 }
 
 impl Admin {
     pub(super) fn new(
-        services: &Services,
+        resources: &Resources,
         catalog: &Arc<Catalog>,
-        replica: &Arc<Replica>,
+        state: &Arc<LocalState>,
         recorder: &Arc<Recorder>,
     ) -> Self {
         Self {
             catalog: catalog.clone(),
-            database: services.database.clone(),
-            replica: replica.clone(),
+            database: resources.database.clone(),
+            state: state.clone(),
             recorder: recorder.clone(),
-            vault: services.vault.clone(),
+            vault: resources.vault.clone(),
         }
     }
 
@@ -47,6 +47,6 @@ impl Admin {
     ) -> Result<T, ApiError> {
         self.recorder.flush().await?;
         let committed = write.await?;
-        Ok(self.replica.apply_local(committed).await)
+        Ok(self.state.apply_local(committed).await)
     }
 }

@@ -144,7 +144,7 @@ impl CydiaProduct {
 
         let url = transport.with_query(&key.signed(text));
         let reply = transport.get(url).send().await?;
-        key.verify(&reply.accepted().await?, &nonce)
+        key.verify_reply(&reply.body_if_ok().await?, &nonce)
     }
 
     fn text_to_sign(&self, question: &Question, client: IpAddr, nonce: &str) -> String {
@@ -153,7 +153,10 @@ impl CydiaProduct {
         } = self;
         let timestamp = Time::now().seconds().to_string();
         let host = cydia.send_host.then(|| client.to_string());
-        let version = question.qualifier();
+        let version = match &question.detail {
+            QuestionDetail::Version(version) => Some(version.as_str()),
+            _ => None,
+        };
 
         let fields = [
             ("api", Some("store-0.9")),
@@ -166,7 +169,7 @@ impl CydiaProduct {
             ("prefix", settings.prefix.as_deref()),
             ("timestamp", Some(&timestamp)),
             ("vendor", Some(&cydia.vendor)),
-            ("version", version.as_deref()),
+            ("version", version),
         ];
         let present = fields
             .into_iter()

@@ -53,8 +53,8 @@ impl Key {
         text
     }
 
-    /// Reads the reply to the request that carried `nonce`.
-    pub fn verify(&self, body: &[u8], nonce: &str) -> Result<Verified, StoreError> {
+    /// Verifies the reply to the request that carried `nonce`, and reads what it says.
+    pub fn verify_reply(&self, body: &[u8], nonce: &str) -> Result<Verified, StoreError> {
         let reply = Form::parse(body)?;
         if let Some(error) = reply.get("error") {
             return Err(self.rejection(error));
@@ -96,8 +96,8 @@ impl Key {
             Some("pending") => Status::Pending,
             Some("failed") => Status::PaymentFailed,
             Some("reversed") => Status::Refunded,
-            // Our own request, sent back to us, is signed and has the nonce too, but it has
-            // more fields than these two.
+            // Only `nonce` and `signature`. Our own request, sent back to us, has those too, but
+            // it has more.
             None if reply.0.len() == 2 => {
                 return Ok(StoreAnswer::plain(Status::NotPurchased, None));
             }
@@ -223,7 +223,7 @@ mod tests {
 
     fn outcome(reply: &str, nonce: &str) -> Result<Status, StoreErrorKind> {
         key()
-            .verify(reply.as_bytes(), nonce)
+            .verify_reply(reply.as_bytes(), nonce)
             .map(|reply| reply.into_answer().status)
             .map_err(|error| error.kind)
     }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 
 use self::protocol::{Server, Verifier};
-use super::{BadProof, Call, Provider, Question, StoreKind, StoreProduct, Verified};
+use super::{BadProof, Call, Proofs, Provider, Question, StoreKind, StoreProduct, Verified};
 use crate::config::{Section, Setting};
 use crate::model::{DeviceId, Fields, Finding, InvalidInput, Named, Time, named_enum};
 use crate::outbound::{StoreError, Transport, Trust};
@@ -148,7 +148,7 @@ impl RiseProduct {
         tracing::debug!(target: EXPLAIN, "GET {url}");
 
         let reply = self.rise.transport.get(url).send().await?;
-        let body = reply.accepted().await?;
+        let body = reply.body_if_ok().await?;
         self.verifier.verify(&body, device, Time::now())
     }
 
@@ -171,8 +171,10 @@ impl RiseProduct {
         // The manual writes the list of servers with bare commas.
         Ok(query.replace("%2C", ","))
     }
+}
 
-    fn verify_proof(&self, device: &DeviceId, fields: &Fields) -> Result<Verified, BadProof> {
+impl Proofs for RiseProduct {
+    fn verify(&self, device: &DeviceId, fields: &Fields) -> Result<Verified, BadProof> {
         let expiry = fields.required("expiry")?;
         let signature = fields.required("signature")?;
         self.verifier
@@ -206,9 +208,10 @@ impl StoreProduct for RiseProduct {
         Some(DENIED_TTL)
     }
 
-    fn verify(&self, device: &DeviceId, fields: &Fields) -> Option<Result<Verified, BadProof>> {
-        let can_verify = self.verifier.server.is_some();
-        can_verify.then(|| self.verify_proof(device, fields))
+    fn proofs(&self) -> Option<&dyn Proofs> {
+        // Without a server key there is nothing to verify them with.
+        self.verifier.server.as_ref()?;
+        Some(self)
     }
 
     /// Every real question is billed, so the request names no display and no product.

@@ -6,7 +6,7 @@ use secrecy::{ExposeSecret, SecretSlice};
 use tokio::task::spawn_blocking;
 use uuid::Uuid;
 
-use super::protocol::{self, Action, Request};
+use super::protocol::{self, Endpoint, Request};
 use super::{WinCan, envelope};
 use crate::model::Time;
 use crate::outbound::{Reply, StoreError};
@@ -24,28 +24,28 @@ impl WinCan {
     /// A 401 means that nothing was done, so it is tried once more, by a new reading of the clock.
     pub(super) async fn call(
         &self,
-        action: Action<'_>,
+        endpoint: Endpoint<'_>,
         question: &Question,
     ) -> Result<Verified, CallError> {
         let time = self.clock.now(&self.transport, None).await;
         let first_sent = Instant::now();
-        match self.attempt(action, question, time).await {
+        match self.attempt(endpoint, question, time).await {
             Err(CallError::Unauthorized) => {}
             result => return result,
         }
 
         let time = self.clock.now(&self.transport, Some(first_sent)).await;
-        self.attempt(action, question, time).await
+        self.attempt(endpoint, question, time).await
     }
 
     async fn attempt(
         &self,
-        action: Action<'_>,
+        endpoint: Endpoint<'_>,
         question: &Question,
         time: Time,
     ) -> Result<Verified, CallError> {
         let request = Request {
-            action,
+            endpoint,
             question,
             id: Uuid::new_v4(),
             session: question.session().unwrap_or(self.session),
@@ -56,14 +56,14 @@ impl WinCan {
             return Err(CallError::Unauthorized);
         }
 
-        let plain = self.open(reply.accepted().await?).await;
+        let plain = self.open(reply.body_if_ok().await?).await;
         let plain = plain.as_ref().map(ExposeSecret::expose_secret);
         Ok(request.verify(plain, &self.secret)?)
     }
 
     async fn send(&self, request: &Request<'_>) -> Result<Reply, StoreError> {
         let sealed = self.seal(request).await.ok_or_else(unsealable)?;
-        let operation = request.action.path();
+        let operation = request.endpoint.path();
         let date = request.time.format("%a, %d %b %Y %H:%M:%S GMT");
         let token = Uuid::new_v4().to_string();
         let authorization =
@@ -81,15 +81,17 @@ impl WinCan {
         let post = self
             .transport
             .post(url)
-            .header("Content-Type", request.action.content_type())
+            .header("Content-Type", request.endpoint.content_type())
             .header("Date", &date)
             .header("X-WinCanLicenseService-MessageToken", &token)
             .header("X-WinCanLicenseService-ClientId", &self.client_id)
             .header("Authorization", &authorization)
             .body(sealed);
-        match request.action {
-            Action::Check { .. } => post.send().await,
-            Action::Activate { .. } | Action::Deactivate => post.on_new_connection().send().await,
+        match request.endpoint {
+            Endpoint::Check { .. } => post.send().await,
+            Endpoint::Activate { .. } | Endpoint::Deactivate => {
+                post.on_new_connection().send().await
+            }
         }
     }
 

@@ -5,7 +5,7 @@ use uuid::Uuid;
 use super::WinCan;
 use super::call::CallError;
 use super::clock::Clock;
-use super::protocol::Action;
+use super::protocol::Endpoint;
 use crate::model::{DeviceId, Finding};
 use crate::outbound::{StoreError, StoreErrorKind};
 use crate::providers::{Contact, Question, QuestionDetail};
@@ -44,11 +44,11 @@ impl WinCan {
                 contact: Contact::default(),
             },
         };
-        let action = Action::Check {
+        let endpoint = Endpoint::Check {
             keep_license_xml: false,
         };
 
-        match self.call(action, &question).await {
+        match self.call(endpoint, &question).await {
             Ok(_) => Ok("the store accepts `secret`, and envelopes open both ways".to_owned()),
             Err(error @ CallError::Unauthorized) => Err(StoreError::from(error).reason),
             Err(CallError::Other(error)) if error.kind == StoreErrorKind::Rejected => {

@@ -17,7 +17,7 @@ use uuid::Uuid;
 
 use self::clock::Clock;
 use self::envelope::DecryptionKey;
-use self::protocol::Action;
+use self::protocol::Endpoint;
 use super::{
     Activations, Call, Contact, Provider, Question, QuestionDetail, StoreKind, StoreProduct,
 };
@@ -71,8 +71,8 @@ impl Provider for WinCan {
 }
 
 impl WinCanProduct {
-    fn call<'a>(&'a self, action: Action<'a>, question: &'a Question) -> Call<'a> {
-        Box::pin(async move { Ok(self.wincan.call(action, question).await?) })
+    fn call<'a>(&'a self, endpoint: Endpoint<'a>, question: &'a Question) -> Call<'a> {
+        Box::pin(async move { Ok(self.wincan.call(endpoint, question).await?) })
     }
 }
 
@@ -98,7 +98,7 @@ impl StoreProduct for WinCanProduct {
 
     fn check<'a>(&'a self, question: &'a Question, _client: IpAddr) -> Call<'a> {
         let keep_license_xml = self.license_xml_on_check;
-        self.call(Action::Check { keep_license_xml }, question)
+        self.call(Endpoint::Check { keep_license_xml }, question)
     }
 
     fn activations(&self) -> Option<&dyn Activations> {
@@ -121,11 +121,11 @@ impl Activations for WinCanProduct {
     }
 
     fn activate<'a>(&'a self, question: &'a Question, code: &'a CustomerSecret) -> Call<'a> {
-        self.call(Action::Activate { code }, question)
+        self.call(Endpoint::Activate { code }, question)
     }
 
     fn deactivate<'a>(&'a self, question: &'a Question) -> Call<'a> {
-        self.call(Action::Deactivate, question)
+        self.call(Endpoint::Deactivate, question)
     }
 }
 

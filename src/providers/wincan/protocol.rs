@@ -17,13 +17,13 @@ use crate::text;
 
 /// Which of WinCan's three calls to make.
 #[derive(Clone, Copy)]
-pub enum Action<'a> {
+pub enum Endpoint<'a> {
     Activate { code: &'a CustomerSecret },
     Deactivate,
     Check { keep_license_xml: bool },
 }
 
-impl Action<'_> {
+impl Endpoint<'_> {
     /// The last part of the URL's path.
     pub fn path(self) -> &'static str {
         match self {
@@ -67,7 +67,7 @@ pub fn authorization(
 
 /// One request, which its reply is verified against.
 pub struct Request<'a> {
-    pub action: Action<'a>,
+    pub endpoint: Endpoint<'a>,
     pub question: &'a Question,
     pub id: Uuid,
     pub session: Uuid,
@@ -106,10 +106,10 @@ impl Request<'_> {
             "requestId": self.id.to_string(),
             "sessionId": self.session.to_string(),
             "hardwareId": self.question.device.as_str(),
-            "type": self.action.type_name(),
+            "type": self.endpoint.type_name(),
             "localTime": self.time.format("%Y.%m.%d %H:%M:%S +00:00"),
         });
-        if let Action::Activate { code } = self.action {
+        if let Endpoint::Activate { code } = self.endpoint {
             body["activationCode"] = code.expose().into();
         }
         if let QuestionDetail::License { number, .. } = self.question.detail {
@@ -154,16 +154,16 @@ impl Request<'_> {
     fn success(&self, reply: Reply) -> StoreAnswer {
         let mut answer = StoreAnswer::plain(Status::Active, Some("OK".to_owned()));
         answer.details.license_xml = unless_empty(reply.license_xml);
-        match self.action {
-            Action::Deactivate => {
+        match self.endpoint {
+            Endpoint::Deactivate => {
                 answer.status = Status::Deactivated;
                 answer.details.activation_code = unless_empty(reply.activation_code);
                 answer.details.alternative_email = unless_empty(reply.alternative_email);
             }
-            Action::Check {
+            Endpoint::Check {
                 keep_license_xml: false,
             } => answer.details.license_xml = None,
-            Action::Check { .. } | Action::Activate { .. } => {}
+            Endpoint::Check { .. } | Endpoint::Activate { .. } => {}
         }
         answer
     }
@@ -185,8 +185,8 @@ impl Request<'_> {
 
     /// The store's words, without anything private that they may echo.
     fn reason(&self, reply: &Reply, secret: &SecretString) -> String {
-        let sent_code = match self.action {
-            Action::Activate { code } => Some(code),
+        let sent_code = match self.endpoint {
+            Endpoint::Activate { code } => Some(code),
             _ => None,
         };
         let private = [
@@ -241,9 +241,9 @@ mod tests {
         }
     }
 
-    fn request<'a>(action: Action<'a>, question: &'a Question) -> Request<'a> {
+    fn request<'a>(endpoint: Endpoint<'a>, question: &'a Question) -> Request<'a> {
         Request {
-            action,
+            endpoint,
             question,
             id: "45449232-1f2d-4b98-a987-1c64fc856c7c".parse().unwrap(),
             session: "42c2d6f6-6faa-41af-85c6-93e34d9c605a".parse().unwrap(),
@@ -273,7 +273,7 @@ mod tests {
     #[test]
     fn the_known_request_body_is_reproduced() {
         let body = request(
-            Action::Activate {
+            Endpoint::Activate {
                 code: &"233254-434-d24a-015c-25d5a3326ac1".into(),
             },
             &question(),
@@ -298,7 +298,7 @@ mod tests {
         {
             let plain = text::base64(case["plaintext_b64"].as_str().unwrap()).unwrap();
             let ours = request(
-                Action::Check {
+                Endpoint::Check {
                     keep_license_xml: true,
                 },
                 &question,
@@ -330,7 +330,7 @@ mod tests {
         let reply = r#"{"requestId":"45449232-1F2D-4B98-A987-1C64FC856C7C","status":"ERROR",
             "errorReason":"validation_error","errorDetails":"CODE-1 of j.kowalski@example.com"}"#;
         let (question, code) = (question(), "code-1".into());
-        let error = request(Action::Activate { code: &code }, &question)
+        let error = request(Endpoint::Activate { code: &code }, &question)
             .verify(Some(reply.as_bytes()), &"secret".into());
         assert_eq!(
             error.unwrap_err().reason,

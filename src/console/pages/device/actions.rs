@@ -13,8 +13,8 @@ use crate::console::route::{self, Route};
 use crate::console::ui::confirmation::Confirmation;
 use crate::console::ui::{links, parts, response, words};
 use crate::http::App;
-use crate::http::requests::activation::OperatorDeactivation;
-use crate::http::requests::overrides::NewOverride;
+use crate::http::requests::activation::OperatorDeactivationSchema;
+use crate::http::requests::overrides::NewOverrideSchema;
 use crate::licensing::{ApiError, ErrorCode, Verdict};
 use crate::model::{Effect, Named, Override, Status};
 
@@ -32,7 +32,7 @@ pub async fn set_override(State(app): State<Arc<App>>, form: Form) -> Response {
 async fn submit_override(app: &App, form: &Form) -> Result<Override, ApiError> {
     let product = form.text("product");
     let device = form.text("device");
-    let request = NewOverride::parse(&app.licensing.catalog, product, device, &form.fields)?;
+    let request = NewOverrideSchema::parse(&app.licensing.catalog, product, device, &form.fields)?;
     app.licensing.admin.set_override(request, form.caller).await
 }
 
@@ -78,7 +78,8 @@ pub async fn deactivate(State(app): State<Arc<App>>, form: Form) -> Response {
 }
 
 async fn submit_deactivation(app: &App, form: &Form) -> Result<Verdict, ApiError> {
-    let request = OperatorDeactivation::parse(&app.licensing.catalog, &form.fields, form.caller)?;
+    let request =
+        OperatorDeactivationSchema::parse(&app.licensing.catalog, &form.fields, form.caller)?;
     app.licensing.activator.submit(&request).await
 }
 

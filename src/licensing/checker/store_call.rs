@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use crate::licensing::replica::CallOwner;
+use crate::licensing::state::CallOwner;
 use crate::licensing::verdict::Source;
-use crate::licensing::{ApiError, Product, Recorder, Replica, policy};
+use crate::licensing::{ApiError, LocalState, Product, Recorder, policy};
 use crate::model::{
     Answer, AnswerRecord, Caller, Event, EventKind, LatestAnswer, Named, Outcome, QuestionHash,
     Time,
@@ -16,15 +16,15 @@ use crate::telemetry::{self, EXPLAIN};
 
 /// One call to a store, on behalf of everyone who asks the same while it lasts.
 pub struct StoreCall {
-    pub replica: Arc<Replica>,
+    pub state: Arc<LocalState>,
     pub recorder: Arc<Recorder>,
     pub product: Arc<Product>,
     pub question: Question,
     pub hash: QuestionHash,
     /// The first who asked.
     pub caller: Caller,
-    /// The answer's `checked_at`.
-    pub began: Time,
+    /// When the call began, which is what its answer is dated by.
+    pub checked_at: Time,
     /// The device's last deactivation when the call began.
     pub deactivated_at: Option<Time>,
 }
@@ -57,7 +57,7 @@ impl StoreCall {
     async fn accept(&self, mut said: StoreAnswer, owner: CallOwner) {
         let status = said.status;
         let event = self.event(Outcome::of(status), status.name(), said.reason.take());
-        let answer = self.product.policy.store_answer(said, self.began);
+        let answer = self.product.policy.store_answer(said, self.checked_at);
         let latest = LatestAnswer::new(answer).merge(owner.previous());
         let record = AnswerRecord {
             question: self.hash,
@@ -81,7 +81,7 @@ impl StoreCall {
     /// The store gave no verdict, so an earlier yes is served if there is one that still holds.
     async fn fall_back(&self, error: StoreError, owner: CallOwner) {
         let stored = self
-            .replica
+            .state
             .load_answer(&self.question.device, self.hash)
             .await;
         let learned = stored.map(|stored| stored.merge(owner.previous()));
@@ -119,19 +119,19 @@ impl StoreCall {
     fn grace(&self, latest: &LatestAnswer) -> Option<Answer> {
         // The device may have been deactivated during the call.
         let recipient = self
-            .replica
-            .recipient(&self.product, &self.question.device, None)
+            .state
+            .look_up_recipient(&self.product, &self.question.device, None)
             .ok()?;
         policy::grace(latest, recipient.now, recipient.rule.deactivated_at)
     }
 
     fn is_standing_yes(&self, previous: Option<&LatestAnswer>) -> bool {
-        previous.is_some_and(|latest| latest.is_standing_yes(self.began, self.deactivated_at))
+        previous.is_some_and(|latest| latest.is_standing_yes(self.checked_at, self.deactivated_at))
     }
 
     fn event(&self, outcome: Outcome, status: &'static str, reason: Option<String>) -> Event {
         Event {
-            at: self.began,
+            at: self.checked_at,
             kind: EventKind::Check,
             outcome,
             product: Some(self.product.name.clone()),

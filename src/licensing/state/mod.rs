@@ -14,7 +14,7 @@ pub(super) use cache::{CacheEntry, CallOwner, CallResult, CallWatch, Lookup};
 use self::cache::{Cache, Invalidation};
 use self::device_rules::DeviceRules;
 use super::verdict::Recipient;
-use super::{DatabaseHealth, Product, Services};
+use super::{DatabaseHealth, Product, Resources};
 use crate::keys::Vault;
 use crate::model::{Change, ChangeKind, DeviceId, LatestAnswer, QuestionHash, Time};
 use crate::storage::{Committed, Database, DatabaseError, Feed};
@@ -26,7 +26,7 @@ const MIN_DEACTIVATIONS_KEPT: Duration = Duration::from_secs(90 * 86_400);
 /// This process's copy of what a check needs: the device rules and the cached answers.
 ///
 /// Every process that shares the database has one, and the change feed keeps them in step.
-pub struct Replica {
+pub struct LocalState {
     database: Arc<Database>,
     health: Arc<DatabaseHealth>,
     vault: Arc<Vault>,
@@ -37,12 +37,12 @@ pub struct Replica {
     deactivations_kept: Duration,
 }
 
-impl Replica {
-    pub(super) fn new(services: &Services, cache_bytes: u64, longest_yes: Duration) -> Self {
+impl LocalState {
+    pub(super) fn new(resources: &Resources, cache_bytes: u64, longest_yes: Duration) -> Self {
         Self {
-            database: services.database.clone(),
-            health: services.health.clone(),
-            vault: services.vault.clone(),
+            database: resources.database.clone(),
+            health: resources.health.clone(),
+            vault: resources.vault.clone(),
             cache: Cache::new(cache_bytes),
             device_rules: DeviceRules::default(),
             last_change: Mutex::default(),
@@ -84,7 +84,7 @@ impl Replica {
     }
 
     /// Looks up the rule for a device that is about to get a verdict.
-    pub(super) fn recipient<'a>(
+    pub(super) fn look_up_recipient<'a>(
         &self,
         product: &'a Product,
         device: &'a DeviceId,

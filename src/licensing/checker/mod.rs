@@ -7,18 +7,18 @@ use std::sync::Arc;
 use tokio_util::task::TaskTracker;
 
 use self::store_call::StoreCall;
-use super::replica::{CallOwner, CallWatch, Lookup};
 use super::signer::Signer;
+use super::state::{CallOwner, CallWatch, Lookup};
 use super::verdict::{Recipient, Source};
-use super::{ApiError, ErrorCode, Product, Recorder, Replica, Services, Verdict, hashes};
+use super::{ApiError, ErrorCode, LocalState, Product, Recorder, Resources, Verdict, hashes};
 use crate::keys::Vault;
 use crate::model::{Caller, DeviceId, Fields, LatestAnswer, Named, QuestionHash};
-use crate::providers::{BadProof, Question};
+use crate::providers::{BadProof, Proofs, Question};
 use crate::telemetry::{EXPLAIN, Metrics};
 
 /// Answers the question "is this device licensed?".
-pub struct Checks {
-    replica: Arc<Replica>,
+pub struct Checker {
+    state: Arc<LocalState>,
     recorder: Arc<Recorder>,
     signer: Signer,
     vault: Arc<Vault>,
@@ -37,25 +37,26 @@ pub struct CheckRequest<'a> {
 /// A request to `/v1/verify`.
 pub struct VerifyRequest<'a> {
     pub product: &'a Product,
+    pub proofs: &'a dyn Proofs,
     pub device: DeviceId,
     pub nonce: Option<&'a str>,
     /// The proof, which only the store's module can read.
     pub store_fields: &'a Fields<'a>,
 }
 
-impl Checks {
+impl Checker {
     pub(super) fn new(
-        services: &Services,
-        replica: &Arc<Replica>,
+        resources: &Resources,
+        state: &Arc<LocalState>,
         recorder: &Arc<Recorder>,
     ) -> Self {
         Self {
-            replica: replica.clone(),
+            state: state.clone(),
             recorder: recorder.clone(),
-            signer: Signer::new(services),
-            vault: services.vault.clone(),
-            metrics: services.metrics.clone(),
-            calls: services.calls.clone(),
+            signer: Signer::new(resources),
+            vault: resources.vault.clone(),
+            metrics: resources.metrics.clone(),
+            calls: resources.calls.clone(),
         }
     }
 
@@ -70,14 +71,13 @@ impl Checks {
     pub fn verify(&self, request: &VerifyRequest) -> Result<Verdict, ApiError> {
         let VerifyRequest {
             product,
+            proofs,
             device,
             nonce,
             store_fields,
         } = request;
-        let Some(proof) = product.verify_proof(device, store_fields) else {
-            return Err(ApiError::unsupported("proof that this server can verify"));
-        };
-        let recipient = self.replica.recipient(product, device, *nonce)?;
+        let proof = proofs.verify(device, store_fields);
+        let recipient = self.state.look_up_recipient(product, device, *nonce)?;
 
         if let Err(BadProof::Invalid(error)) = proof {
             return Err(error.into());
@@ -107,13 +107,15 @@ impl Checks {
 
         // It goes round again only after waiting for an outdated call.
         loop {
-            let recipient = self.replica.recipient(product, device, request.nonce)?;
+            let recipient = self
+                .state
+                .look_up_recipient(product, device, request.nonce)?;
             if let Some(rule) = recipient.rule.override_at(recipient.now) {
                 tracing::debug!(target: EXPLAIN, "the operator's {} decides", rule.effect.name());
                 return self.signer.sign_override(&recipient, rule);
             }
 
-            let call = match self.replica.cache.look_up(&recipient, hash) {
+            let call = match self.state.cache.look_up(&recipient, hash) {
                 Lookup::Fresh(entry) => {
                     self.metrics.cache_hits.inc();
                     return self.signer.sign_cached(&recipient, hash, &entry);
@@ -132,7 +134,8 @@ impl Checks {
         }
     }
 
-    /// The call is a task of its own, so a caller who hangs up cancels nothing.
+    /// Starts asking the store. The result comes back through the watch, when the call gives it
+    /// to [`CallOwner::finish`]. It is a task of its own, so a caller who hangs up cancels nothing.
     fn start_call(
         &self,
         request: &CheckRequest,
@@ -142,13 +145,17 @@ impl Checks {
     ) -> CallWatch {
         let deactivated_at = recipient.rule.deactivated_at;
         let call = StoreCall {
-            replica: self.replica.clone(),
+            state: self.state.clone(),
             recorder: self.recorder.clone(),
             product: request.product.clone(),
             question: request.question.clone(),
             hash,
             caller: request.caller,
-            began: LatestAnswer::next_call(owner.previous(), deactivated_at, recipient.now),
+            checked_at: LatestAnswer::next_checked_at(
+                owner.previous(),
+                deactivated_at,
+                recipient.now,
+            ),
             deactivated_at,
         };
 

@@ -1,6 +1,6 @@
 //! What earlier releases stored opens whole. `tests/releases/record` makes the dumps.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::harness::*;
 
@@ -75,6 +75,44 @@ async fn what_a_release_stored_opens_whole(engine: Engine) {
             .says(code);
         assert_eq!(app.sandbox.calls("wincan").await, 0);
     }
+}
+
+/// Stored answers are found by these hashes, and tokens in the field carry them as `q`.
+#[tokio::test]
+async fn every_kind_of_question_has_the_hash_that_the_first_release_gave_it() {
+    let key = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/releases/1/storage.key");
+    let app = TestApp::builder()
+        .set("keys.storage_key_file", key)
+        .set("products.wmark.send_version", "true")
+        .start()
+        .await;
+    let has_hash = |reply: Reply, hash: &str| assert_eq!(reply.claims()["q"], hash);
+
+    has_hash(app.check("wmark", UDID).await, "C0w74t3i7Y9j_7vw9t2dPw");
+    let with_version = format!("{UDID}&version=1.0");
+    has_hash(
+        app.check("wmark", &with_version).await,
+        "52xI-3sE1ymmKrfPFH12nw",
+    );
+    has_hash(app.check("ticker", DISPLAY).await, "aqu4DfXm8O1TRjedBw_1dA");
+    has_hash(
+        app.check_licence(MACHINE, 1001).await,
+        "Hp001AWt5-ySITY_WbpRrQ",
+    );
+    has_hash(
+        app.activate(&guid(1), "DEMO-CODE-1").await,
+        "N7WGc7Lws5qdVc_9Y1UCEg",
+    );
+    has_hash(
+        app.deactivate(&guid(1), 2001, "DEMO-CODE-1").await,
+        "EhmFsdzDao33zvVGnofZcQ",
+    );
+
+    let grant = format!("PUT /overrides/ticker/{DISPLAY}");
+    app.admin_with(&grant, json!({ "effect": "grant" }))
+        .await
+        .is(200);
+    has_hash(app.check("ticker", DISPLAY).await, "Q2MhSSHPqT9ZMpDgY5gkGg");
 }
 
 on_both_engines!(what_a_release_stored_opens_whole);

@@ -128,6 +128,11 @@ impl From<StoreError> for ApiError {
                 ErrorCode::UpstreamRejected,
                 "the store refused this server's request or credentials",
             ),
+            StoreErrorKind::InvalidFields => (
+                ErrorCode::InvalidRequest,
+                "the store refused these fields; check the code, the licence number and \
+                 the e-mail address",
+            ),
             StoreErrorKind::Timeout => (
                 ErrorCode::UpstreamUnavailable,
                 "the store did not answer in time",

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::model::named_enum;
+use crate::model::{CustomerSecret, named_enum};
 use crate::text;
 
 named_enum! {
@@ -22,6 +22,8 @@ named_enum! {
         OverBudget = "over_budget",
         Unverified = "unverified",
         Rejected = "rejected",
+        /// The store refused what the customer typed for an activation or a deactivation.
+        InvalidFields = "invalid_fields",
     }
 }
 
@@ -35,6 +37,8 @@ pub struct StoreError {
     pub retry_after: Option<Duration>,
     /// Whether the store certainly changed nothing.
     pub changed_nothing: bool,
+    /// An activation code that came with the error. It is kept for the operator alone.
+    pub stray_code: Option<CustomerSecret>,
 }
 
 impl StoreError {
@@ -48,6 +52,7 @@ impl StoreError {
             reason: reason.into(),
             retry_after: None,
             changed_nothing,
+            stray_code: None,
         }
     }
 

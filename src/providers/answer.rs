@@ -1,6 +1,6 @@
 //! What a store answers.
 
-use crate::model::{Details, InvalidInput, Status, Time};
+use crate::model::{CustomerSecret, Details, InvalidInput, Status, Time};
 
 /// A store's definite answer that has passed its protocol's checks. Only `providers` can make
 /// one, and `licensing` makes a store's verdict from nothing else.
@@ -15,6 +15,9 @@ pub struct StoreAnswer {
     pub details: Details,
     /// The store's own words, for the operator.
     pub reason: Option<String>,
+    /// An activation code in a reply that was not expected to hold one. It may be the only copy,
+    /// so it is kept, for the operator alone.
+    pub stray_code: Option<CustomerSecret>,
 }
 
 /// How long a store says that its yes holds.
@@ -51,6 +54,7 @@ impl StoreAnswer {
             term: Term::Open,
             details: Details::default(),
             reason,
+            stray_code: None,
         }
     }
 }

@@ -24,7 +24,7 @@ pub use offer::{Offer, Providers};
 pub use question::{Contact, Question, QuestionDetail};
 
 use crate::config::Section;
-use crate::model::{CustomerSecret, DeviceId, Fields, Finding, InvalidInput};
+use crate::model::{CustomerSecret, Details, DeviceId, Fields, Finding, InvalidInput};
 use crate::outbound::StoreError;
 use crate::rate::Rate;
 
@@ -74,6 +74,17 @@ pub trait StoreProduct: Send + Sync {
         None
     }
 
+    /// Whether the store holds needless calls against the vendor. A call that it answered with no
+    /// verdict is then not repeated for every check.
+    fn counts_calls(&self) -> bool {
+        false
+    }
+
+    /// Whether questions carry the app's version. All versions then share one purchase.
+    fn sends_version(&self) -> bool {
+        false
+    }
+
     /// `None` if the store issues no proofs that we can verify.
     fn proofs(&self) -> Option<&dyn Proofs> {
         None
@@ -100,6 +111,12 @@ pub trait Activations: Send + Sync {
     fn activation_question(&self, fields: &Fields) -> Result<Question, InvalidInput>;
 
     fn activate<'a>(&'a self, question: &'a Question, code: &'a CustomerSecret) -> Call<'a>;
+
+    /// The number of the licence that an activation gave, as a question's qualifier, if its
+    /// details show it.
+    fn license_number(&self, _details: &Details) -> Option<String> {
+        None
+    }
 
     /// The question names the licence.
     fn deactivate<'a>(&'a self, question: &'a Question) -> Call<'a>;

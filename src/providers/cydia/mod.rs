@@ -241,6 +241,10 @@ impl StoreProduct for CydiaProduct {
         Box::pin(self.ask(question, client))
     }
 
+    fn sends_version(&self) -> bool {
+        self.settings.send_version
+    }
+
     fn diagnose(&self) -> BoxFuture<'_, Vec<Finding>> {
         Box::pin(async {
             let mut findings = self.cydia.transport.diagnose(CLOCK_TOLERANCE_SECONDS).await;

@@ -208,6 +208,10 @@ impl StoreProduct for RiseProduct {
         Some(DENIED_TTL)
     }
 
+    fn counts_calls(&self) -> bool {
+        true
+    }
+
     fn proofs(&self) -> Option<&dyn Proofs> {
         // Without a server key there is nothing to verify them with.
         self.verifier.server.as_ref()?;

@@ -4,10 +4,10 @@ use std::net::Ipv4Addr;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use tokio::time::{Instant, timeout_at};
+use tokio::time::Instant;
 
-use super::setup::Setup;
-use super::{ConfigFile, Fatal, say};
+use super::setup::{Built, Setup, require_usable};
+use super::{ConfigFile, Fatal, background, say};
 use crate::config::Sources;
 use crate::licensing::{ApiError, CheckRequest, Licensing, Verdict};
 use crate::model::{Caller, Fields, InvalidInput, Named, RequestId};
@@ -39,12 +39,16 @@ pub struct Options {
 pub async fn run(options: Options) -> Result<ExitCode, Fatal> {
     let setup = Setup::read(Sources::load(options.file.config.as_deref())?)?;
     telemetry::init_for_shell(options.explain);
-    let licensing = setup.open().await?.licensing;
+    setup.make_data_dir()?;
+    let Built {
+        settings,
+        licensing,
+        ..
+    } = setup.build()?;
+    require_usable(licensing.state.sync().await, &settings)?;
 
     let result = check(&licensing, &options).await;
-    let deadline = Instant::now() + WRITES_TIMEOUT;
-    licensing.recorder.drain(deadline).await;
-    let _ = timeout_at(deadline, licensing.resources.database.close()).await;
+    background::close(&licensing, Instant::now() + WRITES_TIMEOUT).await;
 
     let verdict = result.map_err(no_verdict)?;
     say(String::from_utf8_lossy(&verdict.body).trim_end());

@@ -41,24 +41,23 @@ pub async fn run(options: Options) -> Result<ExitCode, Fatal> {
     let stores = super::sandbox::start("--sandbox-listen", options.sandbox_listen)?;
 
     let setup = Setup::read(sources(&options, &stores, data.path())?)?;
-    telemetry::init(setup.settings.log);
+    telemetry::init(setup.settings.log, &setup.metrics);
     // The sandbox's token, which is public.
     let token = match &setup.settings.admin_token {
         Some(token) => token.expose_secret().to_owned(),
         None => String::new(),
     };
-    let proxy = Proxy::start(setup).await?;
+    let proxy = Proxy::bind(setup)?;
 
     let api = local_url(proxy.devices.address);
     let console = local_url(proxy.admin.address);
+    proxy.run(|| {
     say("vendorgate is running against simulated stores. Nothing is kept; Ctrl-C stops it.\n");
     say(format!("  Device API  {api}  (reference: {api}/docs)"));
-    say(format!(
-        "  Console     {console}  (sign in with the token {token})"
-    ));
+    say(format!("  Console     {console}  (sign in with the token {token})"));
     say(format!("  Sandbox     {stores}\n"));
     say(sandbox::examples(&api, &stores));
-    proxy.run().await
+}).await
 }
 
 fn sources(options: &Options, stores_url: &str, data_dir: &Path) -> Result<Sources, Fatal> {

@@ -1,6 +1,8 @@
 //! `vendorgate doctor`: tests the settings, keys, database and stores, and changes nothing.
 
 use std::fmt::Display;
+use std::io::ErrorKind;
+use std::net::SocketAddr;
 use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -8,13 +10,15 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 
+use super::lock::DataDirLock;
 use super::setup::{Setup, has_database};
 use super::{ConfigFile, Fatal, say};
 use crate::config::{SettingErrors, Settings, Sources};
+use crate::http::Listener;
 use crate::keys::{ConfiguredKeys, Missing, Vault};
 use crate::licensing::Catalog;
 use crate::model::Finding;
-use crate::storage::{Contents, Database, DatabaseError};
+use crate::storage::{Database, DatabaseError, Diagnosis};
 
 const NEST_TIMEOUT: Duration = Duration::from_secs(15);
 
@@ -60,12 +64,51 @@ impl Report {
         if settings.database.url.is_none() || nest.is_some() {
             self.finding("data_dir", test_writing(&settings.data_dir));
         }
+        self.ports(&settings);
+        if settings.database.url.is_none() {
+            self.lock(&settings.data_dir);
+        }
         self.keys_and_database(keys, &settings).await;
         self.stores(&catalog).await;
         if let Some(nest) = nest {
             for finding in within(NEST_TIMEOUT, nest.diagnose()).await {
                 self.finding("nest", finding);
             }
+        }
+    }
+
+    fn ports(&mut self, settings: &Settings) {
+        let admin_is_free = self.port("admin.listen", settings.admin_listen).is_some();
+        let devices = self.port("server.listen", settings.server.listen);
+
+        // Each may be free by itself, as 0.0.0.0 and 127.0.0.1 with one port are.
+        if admin_is_free && devices.is_some() && Listener::bind(settings.admin_listen).is_err() {
+            self.fail(
+                "admin.listen",
+                "overlaps `server.listen`; give it another port",
+            );
+        }
+    }
+
+    fn port(&mut self, key: &str, address: SocketAddr) -> Option<Listener> {
+        match Listener::bind(address) {
+            Ok(listener) => return Some(listener),
+            Err(error) if error.kind() == ErrorKind::AddrInUse => {
+                self.note(
+                    key,
+                    format!("{address} is in use, as it is while the proxy runs"),
+                );
+            }
+            Err(error) => self.fail(key, format!("cannot listen on {address}: {error}")),
+        }
+        None
+    }
+
+    fn lock(&mut self, data_dir: &Path) {
+        match DataDirLock::is_held(data_dir) {
+            Ok(false) => {}
+            Ok(true) => self.note("data_dir", "a running proxy is serving it"),
+            Err(error) => self.setting_errors(error.into()),
         }
     }
 
@@ -94,7 +137,39 @@ impl Report {
             "keys",
             format!("storage key {storage_key}; signing keys {signing_keys}"),
         );
-        self.finding("database", test_database(settings, keys.vault).await);
+        self.database(settings, keys.vault).await;
+    }
+
+    async fn database(&mut self, settings: &Settings, vault: Vault) {
+        let advice = match settings.database.url {
+            Some(_) => "check `database.url`, and that the server is up and can be written",
+            None => "check the files in `data_dir`",
+        };
+        let diagnosis = match diagnose_database(settings, vault).await {
+            Ok(diagnosis) => diagnosis,
+            Err(error @ DatabaseError::Unavailable(_)) => {
+                return self.fail("database", format!("{error}; {advice}"));
+            }
+            Err(unusable) => return self.fail("database", unusable),
+        };
+
+        if diagnosis.is_empty {
+            self.ok(
+                "database",
+                "answers, and is empty; the first start will set it up",
+            );
+        } else {
+            self.ok(
+                "database",
+                "answers, and its schema and storage key are right",
+            );
+        }
+        if let Some(link) = diagnosis.link {
+            self.note("database", format!("the link {link}"));
+        }
+        if let Some(warning) = diagnosis.warning {
+            say(format!("warn  database: {warning}"));
+        }
     }
 
     async fn stores(&mut self, catalog: &Catalog) {
@@ -128,6 +203,10 @@ impl Report {
         say(format!("ok    {subject}: {text}"));
     }
 
+    fn note(&self, subject: &str, text: impl Display) {
+        say(format!("note  {subject}: {text}"));
+    }
+
     fn fail(&mut self, subject: impl Display, text: impl Display) {
         self.faults += 1;
         say(format!("FAIL  {subject}: {text}"));
@@ -149,26 +228,11 @@ fn print_warnings(setup: &Setup) {
     }
 }
 
-async fn test_database(settings: &Settings, vault: Vault) -> Finding {
-    let advice = match settings.database.url {
-        Some(_) => "check `database.url`, and that the server is up",
-        None => "check the files in `data_dir`",
-    };
-    match inspect_database(settings, vault).await {
-        Ok(Contents::Ours) => Ok("answers, and its schema and storage key are right".to_owned()),
-        Ok(Contents::Empty) => {
-            Ok("answers, and is empty; the first start will set it up".to_owned())
-        }
-        Err(error @ DatabaseError::Unavailable(_)) => Err(format!("{error}; {advice}")),
-        Err(unusable) => Err(unusable.to_string()),
-    }
-}
-
-async fn inspect_database(settings: &Settings, vault: Vault) -> Result<Contents, DatabaseError> {
+async fn diagnose_database(settings: &Settings, vault: Vault) -> Result<Diagnosis, DatabaseError> {
     let database = Database::new(&settings.database, &settings.data_dir, Arc::new(vault))?;
-    let contents = database.inspect().await;
+    let diagnosis = database.diagnose().await;
     database.close().await;
-    contents
+    diagnosis
 }
 
 /// A diagnosis, or a fault if it takes longer than `timeout`.
@@ -186,7 +250,8 @@ async fn within(timeout: Duration, diagnosis: impl Future<Output = Vec<Finding>>
 fn test_writing(data_dir: &Path) -> Finding {
     let nearest = data_dir
         .ancestors()
-        .find(|folder| folder.exists())
+        // A link that leads nowhere is there too, and nothing can be made in its place.
+        .find(|folder| folder.symlink_metadata().is_ok())
         .unwrap_or(Path::new("."));
     match tempfile::tempfile_in(nearest) {
         Ok(_) => Ok(format!("{} can be written", data_dir.display())),

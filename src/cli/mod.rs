@@ -7,6 +7,7 @@ mod doctor;
 mod healthcheck;
 mod init;
 mod keygen;
+mod lock;
 mod sandbox;
 mod serve;
 mod setup;

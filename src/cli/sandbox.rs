@@ -5,7 +5,8 @@ use std::process::ExitCode;
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Fatal, say, serve, signals};
+use super::signals::StopSignals;
+use super::{Fatal, say, serve};
 use crate::http;
 
 #[derive(clap::Args)]
@@ -30,14 +31,14 @@ pub async fn run(options: Options) -> Result<ExitCode, Fatal> {
         return Ok(ExitCode::SUCCESS);
     }
 
-    let stop_requested = signals::stop_requested()?;
+    let mut signals = StopSignals::listen()?;
     let url = start("--listen", options.listen)?;
     say(format_args!("The sandbox stores are at {url}"));
     say(format_args!(
         "Settings for a proxy in front of them: vendorgate sandbox --print-config {url}"
     ));
 
-    stop_requested.await;
+    signals.next().await;
     Ok(ExitCode::SUCCESS)
 }
 

@@ -8,7 +8,7 @@ use crate::bundles::Nest;
 use crate::config::{Reader, Remarks, SettingError, Settings, Sources};
 use crate::keys::{ConfiguredKeys, Keys, Missing};
 use crate::licensing::{Catalog, Licensing, Resources};
-use crate::storage::{Database, DatabaseError};
+use crate::storage::{Database, DatabaseError, PostgresUrl};
 use crate::telemetry::Metrics;
 use crate::token::KeyRing;
 
@@ -19,11 +19,11 @@ pub struct Setup {
     pub keys: ConfiguredKeys,
     pub nest: Option<Nest>,
     pub remarks: Remarks,
-    metrics: Arc<Metrics>,
+    pub metrics: Arc<Metrics>,
 }
 
-/// A [`Setup`] whose keys have been loaded and whose database has been opened.
-pub struct Opened {
+/// A [`Setup`] whose keys have been loaded. Its database has not been reached yet.
+pub struct Built {
     pub settings: Settings,
     pub licensing: Arc<Licensing>,
     pub nest: Option<Nest>,
@@ -42,6 +42,16 @@ impl Setup {
         let keys = ConfiguredKeys::read(&root.section("keys"), has_shared_database);
         let data_dir = root.path("data_dir").unwrap_or_default();
         let nest = Nest::read(&root.section("nest"), &data_dir);
+
+        if let Some(url) = settings
+            .as_ref()
+            .and_then(|settings| settings.database.url.as_ref())
+            && let Ok(url) = PostgresUrl::parse(url)
+        {
+            for warning in url.warnings {
+                root.section("database").warn("url", warning);
+            }
+        }
 
         let (settings, remarks) = reader.finish(settings)?;
         Ok(Self {
@@ -68,8 +78,16 @@ impl Setup {
             .collect()
     }
 
-    /// Makes what is missing and opens the database. A shared one may be down for now.
-    pub async fn open(self) -> Result<Opened, Fatal> {
+    /// Makes `data_dir`, if anything is kept there.
+    pub fn make_data_dir(&self) -> Result<(), SettingError> {
+        if self.settings.database.url.is_some() && self.nest.is_none() {
+            return Ok(());
+        }
+        make_private_folder(&self.settings.data_dir)
+    }
+
+    /// Loads the keys, or makes them for a new database, and wires everything together.
+    pub fn build(self) -> Result<Built, Fatal> {
         let Self {
             settings,
             catalog,
@@ -82,10 +100,6 @@ impl Setup {
             tracing::warn!("{warning}");
         }
 
-        let is_shared = settings.database.url.is_some();
-        if !is_shared || nest.is_some() {
-            make_private_folder(&settings.data_dir)?;
-        }
         let missing = if has_database(&settings) {
             Missing::Refuse
         } else {
@@ -100,21 +114,26 @@ impl Setup {
         let resources = Resources::new(database, vault, key_ring, metrics);
         let licensing = Arc::new(Licensing::new(&settings, catalog, resources));
 
-        match licensing.state.sync().await {
-            Err(DatabaseError::Unavailable(cause)) if !is_shared => {
-                let path = Database::sqlite_path(&settings.data_dir);
-                Err(Fatal::failed(
-                    format!("data_dir: cannot open {}", path.display()),
-                    cause,
-                ))
-            }
-            Err(unusable @ DatabaseError::Unusable(_)) => Err(unusable.into()),
-            _ => Ok(Opened {
-                settings,
-                licensing,
-                nest,
-            }),
+        Ok(Built {
+            settings,
+            licensing,
+            nest,
+        })
+    }
+}
+
+/// Judges the first try at the database. A shared one may be down for now, and come back.
+pub fn require_usable(result: Result<(), DatabaseError>, settings: &Settings) -> Result<(), Fatal> {
+    match result {
+        Err(DatabaseError::Unavailable(cause)) if settings.database.url.is_none() => {
+            let path = Database::sqlite_path(&settings.data_dir);
+            Err(Fatal::failed(
+                format!("data_dir: cannot open {}", path.display()),
+                cause,
+            ))
         }
+        Ok(()) | Err(DatabaseError::Unavailable(_)) => Ok(()),
+        Err(unusable) => Err(unusable.into()),
     }
 }
 

@@ -5,18 +5,31 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::Fatal;
 
-/// Starts listening for SIGTERM and SIGINT at once, and gives a future that ends on the first.
-#[cfg(unix)]
-pub fn stop_requested() -> Result<impl Future<Output = ()>, Fatal> {
-    let mut terminate = listen(SignalKind::terminate())?;
-    let mut interrupt = listen(SignalKind::interrupt())?;
+/// SIGTERM and SIGINT, or Ctrl-C where there are no signals.
+pub struct StopSignals {
+    #[cfg(unix)]
+    terminate: Signal,
+    #[cfg(unix)]
+    interrupt: Signal,
+}
 
-    Ok(async move {
+#[cfg(unix)]
+impl StopSignals {
+    /// From now on, a signal no longer ends the process by itself.
+    pub fn listen() -> Result<Self, Fatal> {
+        Ok(Self {
+            terminate: listen(SignalKind::terminate())?,
+            interrupt: listen(SignalKind::interrupt())?,
+        })
+    }
+
+    /// Waits for the next one.
+    pub async fn next(&mut self) {
         tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
+            _ = self.terminate.recv() => {}
+            _ = self.interrupt.recv() => {}
         }
-    })
+    }
 }
 
 #[cfg(unix)]
@@ -24,10 +37,13 @@ fn listen(kind: SignalKind) -> Result<Signal, Fatal> {
     signal(kind).map_err(|error| Fatal::failed("cannot listen for signals", error))
 }
 
-/// Gives a future that ends on Ctrl-C.
 #[cfg(not(unix))]
-pub fn stop_requested() -> Result<impl Future<Output = ()>, Fatal> {
-    Ok(async {
+impl StopSignals {
+    pub fn listen() -> Result<Self, Fatal> {
+        Ok(Self {})
+    }
+
+    pub async fn next(&mut self) {
         let _ = tokio::signal::ctrl_c().await;
-    })
+    }
 }

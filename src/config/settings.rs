@@ -49,6 +49,8 @@ pub struct ServerSettings {
 pub struct DatabaseSettings {
     /// PostgreSQL's URL; without one, SQLite is used.
     pub url: Option<SecretString>,
+    /// The most that this process opens to PostgreSQL.
+    pub max_connections: u32,
     pub event_retention: Duration,
     pub max_events: u32,
 }
@@ -143,11 +145,13 @@ impl DatabaseSettings {
                  with the password percent-encoded; leave it out for SQLite",
             );
         }
+        let max_connections = database.required("max_connections");
         let event_retention = database.required("event_retention");
         let max_events = database.required("max_events");
 
         Some(Self {
             url,
+            max_connections: max_connections?,
             event_retention: event_retention?,
             max_events: max_events?,
         })

@@ -50,6 +50,8 @@ pub struct RouteLabel {
     pub prefix: &'static str,
     /// Whether `limits.requests` applies.
     is_limited: bool,
+    /// Whether it is answered even when every connection is taken.
+    is_probe: bool,
 }
 
 /// One label's series. They are made on first use, so that only those that occur are exported.
@@ -64,6 +66,7 @@ impl RouteLabel {
         Self {
             prefix,
             is_limited: true,
+            is_probe: false,
         }
     }
 
@@ -71,6 +74,16 @@ impl RouteLabel {
         Self {
             prefix,
             is_limited: false,
+            is_probe: false,
+        }
+    }
+
+    /// A busy process is alive, and restarting it would not help.
+    pub const fn probe(prefix: &'static str) -> Self {
+        Self {
+            prefix,
+            is_limited: false,
+            is_probe: true,
         }
     }
 }
@@ -213,7 +226,7 @@ impl Edge {
     }
 
     fn apply_limits(&self, peer: Peer, label: RouteLabel, caller: Caller) -> Result<(), ApiError> {
-        if peer.is_shed {
+        if peer.is_shed && !label.is_probe {
             return Err(ApiError::new(
                 ErrorCode::Overloaded,
                 "this server has too many connections",

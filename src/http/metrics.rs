@@ -29,6 +29,9 @@ async fn metrics(State(app): State<Arc<App>>) -> Result<impl IntoResponse, ApiEr
     // These are read when asked for, so that no request pays to keep them.
     metrics.cache_entries.set(state.cached_answers() as i64);
     metrics.queued_writes.set(recorder.queued_rows() as i64);
+    metrics
+        .unwritten_results
+        .set(resources.health.unwritten_results() as i64);
     metrics.database_up.set(resources.health.is_up().into());
 
     let text = metrics.render().map_err(|error| {

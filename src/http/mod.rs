@@ -95,9 +95,9 @@ impl App {
             Some(token) => admin::routes(token.clone()).merge(console(token.clone())),
             None => Router::new().route("/", get(console_is_off)),
         };
-        let router =
-            problem::with_fallbacks(metrics::routes().merge(guarded)).with_state(self.clone());
-        let labels = [metrics::LABELS, admin::LABELS].concat();
+        let open = metrics::routes().merge(probes::admin_routes());
+        let router = problem::with_fallbacks(open.merge(guarded)).with_state(self.clone());
+        let labels = [metrics::LABELS, probes::LABELS, admin::LABELS].concat();
         let edge = Edge::for_operator(self.clone(), router, &labels);
 
         let limits = Limits {

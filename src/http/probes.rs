@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use axum::Json;
 use axum::extract::State;
 use axum::http::header::CACHE_CONTROL;
 use axum::response::IntoResponse;
+use axum::routing::get;
+use axum::{Json, Router};
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
@@ -18,8 +19,8 @@ use crate::licensing::{ApiError, ErrorCode};
 use crate::token::KeySet;
 
 pub const LABELS: &[RouteLabel] = &[
-    RouteLabel::unlimited("/healthz"),
-    RouteLabel::unlimited("/readyz"),
+    RouteLabel::probe("/healthz"),
+    RouteLabel::probe("/readyz"),
     RouteLabel::limited("/.well-known/jwks.json"),
 ];
 
@@ -28,6 +29,13 @@ pub fn routes() -> OpenApiRouter<Arc<App>> {
         .routes(routes!(keys))
         .routes(routes!(health))
         .routes(routes!(readiness))
+}
+
+/// The probes alone, for the admin listener, which devices cannot crowd.
+pub fn admin_routes() -> Router<Arc<App>> {
+    Router::new()
+        .route("/healthz", get(health))
+        .route("/readyz", get(readiness))
 }
 
 #[derive(Serialize, ToSchema)]

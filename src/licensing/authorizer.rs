@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
+use super::activation::LaterNo;
 use super::verdict::Recipient;
 use super::{ApiError, Catalog, ErrorCode, LocalState, Product, Resources, hashes};
 use crate::keys::Vault;
-use crate::model::{DeviceId, LatestAnswer, QuestionHash, Time};
+use crate::model::{DeviceId, LedgerEntry, Operation, Time};
+use crate::storage::Database;
 use crate::token::{BadToken, Claims, KeyRing};
 
 /// Says whether a yes that we signed earlier still stands.
 pub struct Authorizer {
     catalog: Arc<Catalog>,
+    database: Arc<Database>,
     state: Arc<LocalState>,
     key_ring: Arc<KeyRing>,
     vault: Arc<Vault>,
@@ -24,6 +27,7 @@ impl Authorizer {
     ) -> Self {
         Self {
             catalog: catalog.clone(),
+            database: resources.database.clone(),
             state: state.clone(),
             key_ring: resources.key_ring.clone(),
             vault: resources.vault.clone(),
@@ -73,7 +77,7 @@ impl Authorizer {
             return Err(denied("the device is blocked"));
         }
         if rule.deactivated_at.is_some_and(|at| checked_at <= at) {
-            return Err(denied("the device has been deactivated"));
+            return Err(denied("the device has been deactivated or erased"));
         }
 
         if claims.q == hashes::of_override(&self.vault, product, device) {
@@ -83,27 +87,61 @@ impl Authorizer {
             };
         }
 
-        if let Some(latest) = self.latest_answer(recipient, claims.q).await
-            && !latest.answer.status.is_yes()
-            && checked_at < latest.answer.checked_at
-        {
+        let of_activation =
+            hashes::of_operation(&self.vault, Operation::Activation, product, device);
+        let is_overturned = if claims.q == of_activation {
+            self.is_activation_overturned(recipient, checked_at).await
+        } else {
+            self.is_check_overturned(recipient, claims).await
+        };
+        if is_overturned {
             return Err(denied("the store has since said no"));
         }
         Ok(())
     }
 
-    /// The later of the answers in memory and in the database.
-    async fn latest_answer(
+    async fn is_check_overturned(&self, recipient: &Recipient<'_>, claims: &Claims<'_>) -> bool {
+        let latest = if recipient.product.sends_version() {
+            self.state.latest_for_any_version(recipient, claims.q).await
+        } else {
+            self.state.latest_answer(recipient, claims.q).await
+        };
+
+        let checked_at = Time::from_micros(claims.seq);
+        let valid_until = Time::from_micros(claims.exp.saturating_mul(1_000_000));
+        latest.is_some_and(|latest| latest.overturns(checked_at, valid_until, Time::now()))
+    }
+
+    async fn is_activation_overturned(
         &self,
         recipient: &Recipient<'_>,
-        question: QuestionHash,
-    ) -> Option<LatestAnswer> {
-        let entry = self.state.cache.get(recipient.device_hash, question);
-        let cached = entry.as_ref().map(|entry| &entry.latest);
-        match self.state.load_answer(recipient.device, question).await {
-            Some(stored) => Some(stored.merge(cached)),
-            None => cached.cloned(),
+        activated_at: Time,
+    ) -> bool {
+        let answers = self.state.known_answers(recipient).await;
+        if answers
+            .iter()
+            .all(|record| record.latest.answer.status.is_yes())
+        {
+            return false;
         }
+
+        let activation = self.activation(recipient, activated_at).await;
+        let number = activation.and_then(|entry| recipient.product.license_number(&entry));
+        let later_no = LaterNo::find(activated_at, number.as_deref(), &answers, Time::now());
+        later_no == LaterNo::Certain
+    }
+
+    /// The entry that a token came from. `None` too while the database is down.
+    async fn activation(&self, recipient: &Recipient<'_>, at: Time) -> Option<LedgerEntry> {
+        if !self.database.health().is_readable() {
+            return None;
+        }
+        let history = self
+            .database
+            .history(&recipient.product.name, recipient.device)
+            .await
+            .ok()?;
+        history.into_iter().find(|entry| entry.at == at)
     }
 }
 

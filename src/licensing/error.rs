@@ -109,6 +109,11 @@ impl From<BadToken> for ApiError {
 
 impl From<DatabaseError> for ApiError {
     fn from(error: DatabaseError) -> Self {
+        if let DatabaseError::Rejected(_) = error {
+            let detail = "the database cannot store this text; one that is not UTF8 lacks most \
+                characters";
+            return Self::new(ErrorCode::InvalidRequest, detail).because(error);
+        }
         Self::new(
             ErrorCode::StorageUnavailable,
             "the database is unavailable; try again later",

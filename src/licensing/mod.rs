@@ -7,12 +7,14 @@ mod admin;
 mod authorizer;
 mod catalog;
 mod checker;
+#[cfg(test)]
+mod clock_model;
 mod error;
 mod hashes;
-mod health;
 mod housekeeper;
 mod policy;
 mod product;
+mod pruning_clock;
 mod recorder;
 mod signer;
 mod state;
@@ -30,7 +32,6 @@ pub use authorizer::Authorizer;
 pub use catalog::{Catalog, stored_name};
 pub use checker::{CheckRequest, Checker, VerifyRequest};
 pub use error::{ApiError, ErrorCode};
-pub use health::DatabaseHealth;
 pub use housekeeper::Housekeeper;
 pub use product::Product;
 pub use recorder::Recorder;
@@ -41,7 +42,7 @@ pub use crate::storage::{Filter, Page};
 
 use crate::config::Settings;
 use crate::keys::Vault;
-use crate::storage::Database;
+use crate::storage::{Database, DatabaseHealth};
 use crate::telemetry::Metrics;
 use crate::token::KeyRing;
 
@@ -65,8 +66,10 @@ pub struct Resources {
     pub vault: Arc<Vault>,
     pub key_ring: Arc<KeyRing>,
     pub metrics: Arc<Metrics>,
-    /// Calls to stores, which go on when their caller hangs up.
+    /// Checks that wait for a store. They go on when their caller hangs up.
     pub calls: TaskTracker,
+    /// Activations and deactivations, likewise, until their result is saved.
+    pub ledger_calls: TaskTracker,
 }
 
 impl Resources {
@@ -77,12 +80,13 @@ impl Resources {
         metrics: Arc<Metrics>,
     ) -> Self {
         Self {
+            health: database.health().clone(),
             database: Arc::new(database),
-            health: Arc::new(DatabaseHealth::new()),
             vault,
             key_ring: Arc::new(key_ring),
             metrics,
             calls: TaskTracker::new(),
+            ledger_calls: TaskTracker::new(),
         }
     }
 }
@@ -108,13 +112,7 @@ impl Licensing {
                 settings.failed_activations,
             )),
             admin: Admin::new(&resources, &catalog, &state, &recorder),
-            housekeeper: Housekeeper::new(
-                &resources,
-                &state,
-                &recorder,
-                &settings.database,
-                longest_yes,
-            ),
+            housekeeper: Housekeeper::new(&resources, &state, &settings.database, longest_yes),
             catalog,
             state,
             recorder,

@@ -8,7 +8,10 @@ use crate::providers::{StoreAnswer, Term};
 
 /// A no's token lasts this long only so that stock verifiers accept it.
 const NO_LASTS: Duration = Duration::from_secs(3600);
-const RENEW_LEASE_BEFORE: Duration = Duration::from_secs(300);
+/// A lease of more than this is renewed early enough to outlast an outage at the store.
+const LONG_LEASE: Duration = Duration::from_secs(2 * 3600);
+const RENEW_LONG_LEASE_BEFORE: Duration = Duration::from_secs(3600);
+const RENEW_SHORT_LEASE_BEFORE: Duration = Duration::from_secs(300);
 const RETRY_IN_GRACE: Duration = Duration::from_secs(30);
 
 /// How long one product's answers are cached and relied on.
@@ -20,6 +23,8 @@ pub struct Policy {
     /// The product's own `ttl`, if it has one. Each call for a lease is billed, so the default
     /// does not bring its renewal forward.
     lease_ttl: Option<Duration>,
+    /// The product's own `grace`. The default does not carry a yes past the store's own expiry.
+    lease_grace: Duration,
 }
 
 impl Policy {
@@ -31,18 +36,24 @@ impl Policy {
     /// Reads a product's own times.
     pub fn read(section: &Section, defaults: Self) -> Self {
         let own_ttl = section.optional("ttl");
+        let own_grace = section.optional("grace");
         Self {
             ttl: own_ttl.unwrap_or(defaults.ttl),
             denied_ttl: section
                 .optional("denied_ttl")
                 .unwrap_or(defaults.denied_ttl),
-            grace: section.optional("grace").unwrap_or(defaults.grace),
+            grace: own_grace.unwrap_or(defaults.grace),
             lease_ttl: own_ttl,
+            lease_grace: own_grace.unwrap_or_default(),
         }
     }
 
     pub fn with_denied_ttl(self, denied_ttl: Duration) -> Self {
         Self { denied_ttl, ..self }
+    }
+
+    pub fn denied_ttl(&self) -> Duration {
+        self.denied_ttl
     }
 
     /// How long a yes with no end of its own may be relied on.
@@ -60,6 +71,15 @@ impl Policy {
             valid_until,
             details: said.details.shared(),
         }
+    }
+
+    /// As [`Self::store_answer`], for a proof. No store is asked, so there is no outage to ride out.
+    pub fn proof_answer(&self, said: StoreAnswer, now: Time) -> Answer {
+        let without_grace = Self {
+            lease_grace: Duration::ZERO,
+            ..*self
+        };
+        without_grace.store_answer(said, now)
     }
 
     /// An answer with no end of its own.
@@ -92,14 +112,24 @@ impl Policy {
         }
         match term {
             Term::Open => (checked_at + self.ttl, checked_at + self.yes_lasts()),
-            Term::Lease(expiry) => (self.lease_renewal(checked_at, expiry), expiry),
+            Term::Lease(expiry) => (
+                self.lease_renewal(checked_at, expiry),
+                expiry + self.lease_grace,
+            ),
         }
     }
 
     /// Shortly before the lease ends, but not in its first half.
     fn lease_renewal(&self, checked_at: Time, expiry: Time) -> Time {
-        let half_way = checked_at + expiry.since(checked_at) / 2;
-        let renewal = (expiry - RENEW_LEASE_BEFORE).max(half_way).min(expiry);
+        let length = expiry.since(checked_at);
+        let before = if length > LONG_LEASE {
+            RENEW_LONG_LEASE_BEFORE
+        } else {
+            RENEW_SHORT_LEASE_BEFORE
+        };
+        let half_way = checked_at + length / 2;
+
+        let renewal = (expiry - before).max(half_way).min(expiry);
         match self.lease_ttl {
             Some(ttl) => renewal.min(checked_at + ttl),
             None => renewal,
@@ -136,6 +166,7 @@ mod tests {
             ttl: seconds(60),
             denied_ttl: seconds(5),
             grace: seconds(240),
+            lease_grace: Duration::ZERO,
             lease_ttl: has_own_ttl.then(|| seconds(60)),
         }
     }
@@ -148,8 +179,9 @@ mod tests {
     }
 
     #[test]
-    fn a_lease_is_renewed_five_minutes_early_or_half_way() {
+    fn a_lease_is_renewed_an_hour_early_or_five_minutes_early_or_half_way() {
         for (lease, own_ttl, renewal) in [
+            (86_400, false, 82_800),
             (3600, false, 3300),
             (400, false, 200),
             (3600, true, 60),
@@ -186,6 +218,7 @@ mod tests {
             yes: bool,
             ago: u64,
         },
+        /// Time passes. A clock that is set back has a model of its own, in `clock_model.rs`.
         Clock(i64),
         Deactivate,
         Restart,
@@ -195,7 +228,7 @@ mod tests {
         prop_oneof![
             6 => prop::option::of((any::<bool>(), prop::option::of(1..900u64))).prop_map(Step::Check),
             1 => (any::<bool>(), 0..20u64).prop_map(|(yes, ago)| Step::Elsewhere { yes, ago }),
-            4 => (-30..200i64).prop_map(Step::Clock),
+            4 => (0..200i64).prop_map(Step::Clock),
             1 => prop_oneof![Just(Step::Deactivate), Just(Step::Restart)],
         ]
     }
@@ -233,7 +266,7 @@ mod tests {
                 Step::Restart => self.memory = None,
                 Step::Elsewhere { yes, ago } => {
                     let latest = self.store_says(yes, None, self.now - seconds(ago));
-                    self.database = Some(latest.merge(self.database.as_ref()));
+                    self.database = Some(latest.merge(self.database.as_ref(), self.now));
                 }
                 Step::Check(store) => {
                     if let Some(answer) = self.check(store) {
@@ -259,15 +292,15 @@ mod tests {
             let expiry = lease.map(|lease| self.now + seconds(lease));
             let latest = self
                 .store_says(yes, expiry, began)
-                .merge(self.memory.as_ref());
+                .after(self.memory.as_ref());
             assert_eq!(latest.answer.status, status(yes));
-            self.database = Some(latest.clone().merge(self.database.as_ref()));
+            self.database = Some(latest.clone().merge(self.database.as_ref(), self.now));
             Some(self.memory.insert(latest).answer.clone())
         }
 
         fn fall_back(&mut self) -> Option<Answer> {
             if let Some(stored) = self.database.clone() {
-                self.memory = Some(stored.merge(self.memory.as_ref()));
+                self.memory = Some(stored.merge(self.memory.as_ref(), self.now));
             }
             let served = self
                 .memory

@@ -9,7 +9,7 @@ use super::policy::Policy;
 use super::verdict::Source;
 use crate::bundles::BundleName;
 use crate::config::Section;
-use crate::model::{DeviceId, Fields, Finding, InvalidInput, Named, Status};
+use crate::model::{DeviceId, Fields, Finding, InvalidInput, LedgerEntry, Named, Status};
 use crate::outbound::StoreError;
 use crate::providers::{
     Activations, Guard, Offer, Priority, Proofs, Providers, Question, Verified,
@@ -67,6 +67,12 @@ impl Product {
         self.offer.store_product.activations()
     }
 
+    /// The number of the licence that an activation gave, if its store can tell.
+    pub(super) fn license_number(&self, activation: &LedgerEntry) -> Option<String> {
+        self.activations()?
+            .license_number(&activation.sealed.details)
+    }
+
     /// The guard of the provider that sells it.
     pub fn guard(&self) -> &Guard {
         &self.offer.guard
@@ -96,6 +102,16 @@ impl Product {
     /// `None` if its store issues no proofs that we can verify.
     pub fn proofs(&self) -> Option<&dyn Proofs> {
         self.offer.store_product.proofs()
+    }
+
+    /// Whether its store holds needless calls against the vendor.
+    pub(super) fn counts_calls(&self) -> bool {
+        self.offer.store_product.counts_calls()
+    }
+
+    /// Whether its questions carry a version, although all versions share one purchase.
+    pub(super) fn sends_version(&self) -> bool {
+        self.offer.store_product.sends_version()
     }
 
     pub(super) fn answer_scope(&self) -> &str {

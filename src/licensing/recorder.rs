@@ -2,17 +2,19 @@
 
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
+use tokio::sync::{Notify, watch};
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::verdict::Source;
-use super::{ApiError, DatabaseHealth, Resources, Verdict};
+use super::{ApiError, Resources, Verdict};
 use crate::model::{AnswerRecord, Event, Tally, Time};
-use crate::storage::{Backlog, DATABASE_TIMEOUT, Database, DatabaseError, WriteQueue};
+use crate::storage::{Backlog, DATABASE_TIMEOUT, Database, DatabaseHealth, WriteQueue};
 
 const BATCH_INTERVAL: Duration = Duration::from_millis(250);
+const TALLY_INTERVAL: Duration = Duration::from_secs(10);
 
 /// Records what checks have found: it queues rows, and writes them in batches.
 pub struct Recorder {
@@ -20,6 +22,11 @@ pub struct Recorder {
     health: Arc<DatabaseHealth>,
     queue: WriteQueue,
     counts: CheckCounts,
+    /// Has the writer begin its next round at once.
+    wake: Notify,
+    tally_is_wanted: AtomicBool,
+    rounds_begun: AtomicU64,
+    rounds_ended: watch::Sender<u64>,
 }
 
 /// Checks since the last tally was written. `cached` is a part of `yes` and `no`.
@@ -38,16 +45,39 @@ impl Recorder {
             health: resources.health.clone(),
             queue: WriteQueue::new(resources.metrics.clone()),
             counts: CheckCounts::default(),
+            wake: Notify::new(),
+            tally_is_wanted: AtomicBool::new(false),
+            rounds_begun: AtomicU64::new(0),
+            rounds_ended: watch::Sender::new(0),
         }
     }
 
-    /// Writes batches for as long as the process runs.
+    /// Writes batches for as long as the process runs. Requests never write a batch themselves:
+    /// one that was cancelled during its commit would be written twice.
     pub async fn run(&self) -> Infallible {
+        let mut has_tested_writing = false;
+        let mut tally_due = Instant::now() + TALLY_INTERVAL;
         loop {
-            let result = self.queue.flush(&self.database).await;
-            self.health.note_write(result.as_ref().err());
-            if !matches!(result, Ok(Backlog::More)) {
-                sleep(BATCH_INTERVAL).await;
+            let round = self.rounds_begun.fetch_add(1, Relaxed) + 1;
+            let backlog = self.queue.flush(&self.database).await;
+            if self.tally_is_wanted.swap(false, Relaxed) || tally_due <= Instant::now() {
+                self.write_tally().await;
+                tally_due = Instant::now() + TALLY_INTERVAL;
+            }
+
+            // Only a write shows that writing works, and there may be nothing to write.
+            let is_in_doubt = !has_tested_writing || !self.health.is_writable();
+            if is_in_doubt && self.queued_rows() == 0 {
+                has_tested_writing = self.database.test_writing().await.is_ok();
+            }
+            self.rounds_ended.send_replace(round);
+
+            match backlog {
+                Ok(Backlog::More) => {}
+                Ok(Backlog::Cleared) => {
+                    let _ = timeout(BATCH_INTERVAL, self.wake.notified()).await;
+                }
+                Err(_) => sleep(BATCH_INTERVAL).await,
             }
         }
     }
@@ -59,11 +89,6 @@ impl Recorder {
             self.write_tally().await;
         };
         let _ = timeout_at(deadline, write_everything).await;
-
-        let lost = self.queued_rows();
-        if lost > 0 {
-            tracing::error!(lost, "stopping with answers and events unwritten");
-        }
     }
 
     pub fn queued_rows(&self) -> usize {
@@ -72,25 +97,46 @@ impl Recorder {
 
     /// Queues an event, and the answer that it tells of, for the next batch.
     pub(super) fn queue(&self, answer: Option<AnswerRecord>, event: Event) {
-        self.queue.push(answer, event);
+        self.queue.push(answer, Some(event));
     }
 
     /// Writes an answer and its event at once, or queues them if that cannot be done.
     pub(super) async fn write_now(&self, answer: AnswerRecord, event: Event) {
-        if self.health.is_readable() {
-            let written = self.database.record(vec![&answer], vec![&event]).await;
-            if written.is_ok() {
-                return;
-            }
-        }
-        self.queue(Some(answer), event);
+        let is_written =
+            self.health.is_readable() && self.database.record(&answer, &event).await.is_ok();
+
+        // Queued in any case. An earlier answer may still be waiting, and if the clock has been set
+        // back since then, only the order of the queue shows which is the later.
+        let unwritten_event = if is_written { None } else { Some(event) };
+        self.queue.push(Some(answer), unwritten_event);
     }
 
-    /// Writes the next batch now. That lets what follows see a check that was made a moment ago,
-    /// and keeps history in order.
-    pub(super) async fn flush(&self) -> Result<(), DatabaseError> {
-        timeout(DATABASE_TIMEOUT, self.queue.flush(&self.database)).await??;
-        Ok(())
+    /// Waits a little for the queued rows to be written. That lets what follows see a check that
+    /// was made a moment ago, and keeps history in order. Neither is worth failing for.
+    pub(super) async fn flush(&self) {
+        if self.queued_rows() > 0 {
+            self.wait_for_round().await;
+        }
+    }
+
+    /// As [`Self::flush`], and for the counts of checks too.
+    pub(super) async fn flush_with_tally(&self) {
+        self.tally_is_wanted.store(true, Relaxed);
+        self.wait_for_round().await;
+    }
+
+    async fn wait_for_round(&self) {
+        if !self.health.is_up() {
+            return;
+        }
+        let next_round = self.rounds_begun.load(Relaxed) + 1;
+        let mut ended = self.rounds_ended.subscribe();
+        self.wake.notify_one();
+        let _ = timeout(
+            DATABASE_TIMEOUT,
+            ended.wait_for(|round| *round >= next_round),
+        )
+        .await;
     }
 
     /// Counts a check towards the next tally.
@@ -111,7 +157,7 @@ impl Recorder {
     }
 
     /// Adds the counts to this hour's tally, or keeps them for the next try.
-    pub(super) async fn write_tally(&self) {
+    async fn write_tally(&self) {
         let tally = self.counts.take(Time::now().start_of_hour());
         if tally.yes + tally.no + tally.no_verdict + tally.cached == 0 {
             return;

@@ -70,10 +70,11 @@ impl Signer {
         rule: OverrideRule,
     ) -> Result<Verdict, ApiError> {
         let question = hashes::of_override(&self.vault, recipient.product, recipient.device);
-        let answer = recipient
+        let mut answer = recipient
             .product
             .policy
             .override_answer(rule, recipient.now);
+        answer.checked_at = recipient.checked_at();
         self.sign(recipient, question, &answer, Source::Override)
     }
 
@@ -110,7 +111,8 @@ impl Signer {
             product: &recipient.product.name,
             device: recipient.device.as_str(),
             source,
-            checked_at: answer.checked_at,
+            // Only `seq` needs the date that orders it, which may lie in the future.
+            checked_at: answer.checked_at.min(recipient.now.horizon()),
             refresh_after: answer.refresh_after,
             valid_until: answer.valid_until,
             details: answer.details.as_deref(),

@@ -5,7 +5,9 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Product;
-use crate::model::{Details, DeviceHash, DeviceId, DeviceRule, Status, Time, named_enum};
+use crate::model::{
+    Details, DeviceHash, DeviceId, DeviceRule, LatestAnswer, Status, Time, named_enum,
+};
 
 named_enum! {
     /// Where the answer came from.
@@ -62,4 +64,11 @@ pub(super) struct Recipient<'a> {
     /// The caller's own, to go into the token.
     pub nonce: Option<&'a str>,
     pub now: Time,
+}
+
+impl Recipient<'_> {
+    /// The date of an answer that is made now, with no call to a store.
+    pub fn checked_at(&self) -> Time {
+        LatestAnswer::next_checked_at(None, self.rule.deactivated_at, self.now)
+    }
 }

@@ -38,7 +38,8 @@ impl Status {
 #[derive(Clone, Debug)]
 pub struct Answer {
     pub status: Status,
-    /// When the call that gave it began. Answers to one question are ordered by this.
+    /// When the call that gave it began. Answers to one question are ordered by this, so after the
+    /// clock has been set back it may lie in the future.
     pub checked_at: Time,
     /// Until then it is served from the cache.
     pub refresh_after: Time,

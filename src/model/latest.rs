@@ -2,8 +2,6 @@
 //!
 //! Throughout, `deactivated_at` is the device's last deactivation. No earlier answer counts.
 
-use std::time::Duration;
-
 use super::{Answer, Time};
 
 /// The latest verified answer to one question.
@@ -21,29 +19,58 @@ impl LatestAnswer {
         Self { answer, yes_until }
     }
 
-    /// When a new call begins: now, but after what we hold even if the clock has been set back.
+    /// The date of an answer to a call that begins now. It comes after the last deactivation, even
+    /// if the clock has been set back since, or the answer would not count.
     pub fn next_checked_at(
         previous: Option<&Self>,
         deactivated_at: Option<Time>,
         now: Time,
     ) -> Time {
-        let checked_at = previous.map(|previous| previous.answer.checked_at);
-        match checked_at.into_iter().chain(deactivated_at).max() {
-            Some(last) => now.max(last + Duration::from_micros(1)),
-            None => now,
+        let earliest = deactivated_at.map_or(now, |at| now.max(at.next()));
+        match previous.map(|previous| previous.answer.checked_at) {
+            Some(last) if !last.is_ahead_of(earliest) => earliest.max(last.next()),
+            _ => earliest,
         }
     }
 
-    /// Keeps the answer whose call began later.
-    pub fn merge(mut self, other: Option<&Self>) -> Self {
-        let Some(other) = other else {
-            return self;
-        };
-        if other.answer.checked_at > self.answer.checked_at {
-            self.answer = other.answer.clone();
-        }
-        self.yes_until = self.yes_until.into_iter().chain(other.yes_until).max();
+    /// Takes the place of `previous`, whose call is known to have come first.
+    pub fn after(mut self, previous: Option<&Self>) -> Self {
+        let earlier_yes_until = previous.and_then(|previous| previous.yes_until);
+        self.yes_until = self.yes_until.into_iter().chain(earlier_yes_until).max();
         self
+    }
+
+    /// Keeps the later of two answers that were learned apart.
+    pub fn merge(self, other: Option<&Self>, now: Time) -> Self {
+        match other {
+            Some(other) if other.is_later_than(&self, now) => other.clone().after(Some(&self)),
+            _ => self.after(other),
+        }
+    }
+
+    /// Whether this is a no that has overturned the yes with these times.
+    pub fn overturns(&self, checked_at: Time, valid_until: Time, now: Time) -> bool {
+        if self.answer.status.is_yes() {
+            return false;
+        }
+        // Dates alone cannot show it once a clock has been set back.
+        let is_known_yes = self.yes_until.is_some_and(|until| valid_until <= until);
+        is_known_yes || self.answer.checked_at.is_later_than(checked_at, now)
+    }
+
+    fn is_later_than(&self, other: &Self, now: Time) -> bool {
+        let ours = &self.answer;
+        let theirs = &other.answer;
+        let is_misdated = ours.checked_at.is_ahead_of(now) || theirs.checked_at.is_ahead_of(now);
+        match (ours.status.is_yes(), theirs.status.is_yes()) {
+            (false, true) if is_misdated => {
+                self.overturns(theirs.checked_at, theirs.valid_until, now)
+            }
+            (true, false) if is_misdated => {
+                !other.overturns(ours.checked_at, ours.valid_until, now)
+            }
+            _ => ours.checked_at.is_later_than(theirs.checked_at, now),
+        }
     }
 
     /// Whether it may be served without asking the store.

@@ -46,10 +46,9 @@ pub struct LedgerEntry {
     /// The code that a deactivation returned.
     pub new_code: Option<CodeHash>,
     pub license_number: Option<String>,
-    /// Its outcome is unknown, and the operator has yet to look at that.
+    /// Its outcome is unknown, or its new code is missing, and the operator has yet to look.
     pub flagged: bool,
-    /// A pending entry's replica keeps pushing this on; once it passes, that replica is gone.
-    pub heartbeat_until: Time,
+
     /// When the verdict that it gave runs out. `None` if it gave none.
     pub valid_until: Option<Time>,
     /// When an activation was deactivated, or a deactivation's new code was used.
@@ -64,6 +63,9 @@ pub struct SealedFields {
     pub code: Option<CustomerSecret>,
     pub email: Option<CustomerSecret>,
     pub details: Details,
+    /// A code from a reply that was not expected to hold one. Only the operator sees it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stray_code: Option<CustomerSecret>,
     /// The numbers of the licences that the device held before this activation. If there are any,
     /// its code cannot deactivate the device.
     pub prior_licenses: Vec<String>,
@@ -75,11 +77,18 @@ impl LedgerEntry {
         self.operation == operation && self.state == EntryState::Done && self.ended_at.is_none()
     }
 
-    /// The code that a deactivation returned, until it is used.
+    /// Whether the store may or may not have done it, and the operator has yet to look.
+    pub fn is_unknown(&self) -> bool {
+        self.flagged && self.state != EntryState::Done
+    }
+
+    /// The code that the store returned, until it is used.
     pub fn unused_code(&self) -> Option<&CustomerSecret> {
-        if !self.is_live(Operation::Deactivation) {
+        // A deactivation ends when its code is used, but an activation ends for another reason.
+        if self.operation == Operation::Deactivation && self.ended_at.is_some() {
             return None;
         }
-        self.sealed.details.activation_code.as_ref()
+        let expected = self.sealed.details.activation_code.as_ref();
+        expected.or(self.sealed.stray_code.as_ref())
     }
 }

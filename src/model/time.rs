@@ -9,6 +9,9 @@ use jiff::Timestamp;
 const MICROS_PER_SECOND: i64 = 1_000_000;
 const MICROS_PER_HOUR: i64 = 3600 * MICROS_PER_SECOND;
 
+/// How far a time may lie ahead of the clock, and still be taken to have been read from it.
+const CLOCK_TOLERANCE: Duration = Duration::from_secs(1);
+
 /// A wall-clock instant. It is kept to the microsecond, which orders answers, and shown to the
 /// second.
 ///
@@ -47,6 +50,31 @@ impl Time {
     pub fn since(self, earlier: Self) -> Duration {
         let micros = self.0.saturating_sub(earlier.0);
         Duration::from_micros(u64::try_from(micros).unwrap_or(0))
+    }
+
+    /// The next instant that can be told from this one.
+    pub fn next(self) -> Self {
+        self + Duration::from_micros(1)
+    }
+
+    /// Whether it is dated in the future, as by a clock that was fast and has been set back since.
+    pub fn is_ahead_of(self, now: Self) -> bool {
+        self > now.horizon()
+    }
+
+    /// The last time that is not ahead of this one.
+    pub fn horizon(self) -> Self {
+        self + CLOCK_TOLERANCE
+    }
+
+    /// Whether this happened after `other`. What is dated in the future was dated before the clock
+    /// was set back, and so came before everything that is not.
+    pub fn is_later_than(self, other: Self, now: Self) -> bool {
+        match (self.is_ahead_of(now), other.is_ahead_of(now)) {
+            (false, true) => true,
+            (true, false) => false,
+            _ => self > other,
+        }
     }
 
     pub fn start_of_hour(self) -> Self {

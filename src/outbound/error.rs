@@ -82,6 +82,19 @@ impl StoreError {
         }
     }
 
+    /// Whether the store has seen nothing of the call.
+    pub fn was_unsent(&self) -> bool {
+        matches!(
+            self.kind,
+            StoreErrorKind::Connect | StoreErrorKind::Paused | StoreErrorKind::OverBudget
+        )
+    }
+
+    /// Whether the store itself replied with an error. A reply that does not verify may not be its.
+    pub fn was_answered(&self) -> bool {
+        matches!(self.kind, StoreErrorKind::Rejected | StoreErrorKind::Busy)
+    }
+
     /// Whether the store could not be reached. No caller's input can cause that.
     pub fn is_outage(&self) -> bool {
         matches!(

@@ -1,6 +1,5 @@
 //! The latest answer to each question, which grace is served from.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::engine::{Row, params};
@@ -33,29 +32,24 @@ impl Database {
         rows.iter().map(|row| self.answer_record(row)).collect()
     }
 
-    /// Writes answers and events, but none from before their device's erasure on any replica.
-    pub async fn record(
-        &self,
-        mut answers: Vec<&AnswerRecord>,
-        mut events: Vec<&Event>,
-    ) -> Result<(), DatabaseError> {
-        let answer_times = answers.iter().map(|record| record.latest.answer.checked_at);
-        let event_times = events.iter().map(|event| event.at);
-        let Some(oldest) = answer_times.chain(event_times).min() else {
-            return Ok(());
-        };
-
+    /// Writes one answer and its event, for a check that is waiting.
+    pub async fn record(&self, answer: &AnswerRecord, event: &Event) -> Result<(), DatabaseError> {
         let mut transaction = self.begin().await?;
-        let erasures = transaction.erasures_since(oldest).await?;
-        answers.retain(|record| !erasures.covers(&record.device, record.latest.answer.checked_at));
-        events.retain(|event| match &event.device {
-            Some(device) => !erasures.covers(device, event.at),
-            None => true,
-        });
-
-        transaction.put_answers(answers).await?;
-        transaction.put_events(&events).await?;
+        transaction
+            .put_unless_erased(vec![answer], vec![event])
+            .await?;
         transaction.commit().await
+    }
+
+    /// Writes a batch. Each kind is in the order in which this replica learned it.
+    pub(super) async fn record_batch(
+        &self,
+        answers: Vec<&AnswerRecord>,
+        events: Vec<&Event>,
+    ) -> Result<(), DatabaseError> {
+        let mut transaction = self.begin().await?;
+        transaction.put_unless_erased(answers, events).await?;
+        transaction.commit_in_background().await
     }
 
     fn answer_record(&self, row: &Row) -> Result<AnswerRecord, DatabaseError> {
@@ -86,7 +80,32 @@ impl Database {
 }
 
 impl Transaction<'_> {
-    /// An answer replaces only one whose call began earlier, so writes may come in any order.
+    /// Leaves out what is from before its device's erasure on any replica.
+    async fn put_unless_erased(
+        &mut self,
+        mut answers: Vec<&AnswerRecord>,
+        mut events: Vec<&Event>,
+    ) -> Result<(), DatabaseError> {
+        let answer_times = answers.iter().map(|record| record.latest.answer.checked_at);
+        let event_times = events.iter().map(|event| event.at);
+        let Some(oldest) = answer_times.chain(event_times).min() else {
+            return Ok(());
+        };
+
+        self.hold_off_erasures().await?;
+        let erasures = self.erasures_since(oldest).await?;
+        answers.retain(|record| !erasures.covers(&record.device, record.latest.answer.checked_at));
+        events.retain(|event| match &event.device {
+            Some(device) => !erasures.covers(device, event.at),
+            None => true,
+        });
+
+        self.put_answers(answers).await?;
+        self.put_events(&events).await
+    }
+
+    /// An answer replaces one whose call began earlier, so replicas may write in any order. It also
+    /// replaces one that is dated in the future, which is from before the clock was set back.
     pub async fn put_answers(
         &mut self,
         mut records: Vec<&AnswerRecord>,
@@ -101,32 +120,32 @@ impl Transaction<'_> {
                 sealed = excluded.sealed,
                 yes_until = CASE WHEN excluded.yes_until > answers.yes_until
                     THEN excluded.yes_until ELSE answers.yes_until END
-            WHERE excluded.checked_at > answers.checked_at";
+            WHERE excluded.checked_at > answers.checked_at OR answers.checked_at > ";
 
-        // One order of rows keeps replicas from deadlocking.
-        records.sort_by_key(|record| {
-            let newest_first = Reverse(record.latest.answer.checked_at);
-            (&record.device, record.question, newest_first)
-        });
+        // One order of rows keeps replicas from deadlocking. The sort is stable, so the last of a
+        // question's answers is still its newest, whatever the clock has done.
+        records.sort_by_key(|record| (&record.device, record.question));
 
         // A statement may touch a row only once, so each question gives its newest answer alone.
         let mut rows = Vec::with_capacity(records.len());
         for same_question in records.chunk_by(|a, b| a.question == b.question) {
-            let newest = same_question[0];
+            let [.., newest] = same_question else {
+                continue;
+            };
             let answer = &newest.latest.answer;
             let yes_until = same_question
                 .iter()
                 .filter_map(|record| record.latest.yes_until)
                 .max();
             let sealed = match answer.details.as_deref() {
-                Some(details) => Some(seal(self.vault, &newest.question.0, details)?),
+                Some(details) => Some(seal(&self.database.vault, &newest.question.0, details)?),
                 None => None,
             };
             rows.push(params![
                 newest.device.as_str(),
                 newest.question.0,
                 &*newest.product,
-                newest.qualifier.as_deref(),
+                self.database.storable(newest.qualifier.as_deref()),
                 answer.status.name(),
                 answer.checked_at,
                 answer.refresh_after,
@@ -135,6 +154,7 @@ impl Transaction<'_> {
                 sealed,
             ]);
         }
-        self.insert(HEAD, rows, TAIL).await
+        let horizon = Time::now().horizon().micros();
+        self.insert_with(HEAD, rows, TAIL, Some(horizon)).await
     }
 }

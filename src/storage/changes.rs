@@ -6,53 +6,83 @@ use super::engine::{Row, params};
 use super::{Database, DatabaseError, Transaction};
 use crate::model::{Change, ChangeKind, DeviceHash, DeviceId, Named, OverrideRule, Time};
 
-/// How much longer than other reads a snapshot may take.
-const SNAPSHOT_EXTRA_TIME: Duration = Duration::from_secs(30);
+const SNAPSHOT_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// The rows that keep an erased device's tokens ended. They have the kind of a deactivation, which
+/// every release applies, and their cutoff in `until`. They outlast the other rows.
+const IS_TOMBSTONE: &str = "kind = 'deactivated' AND until IS NOT NULL";
+
+/// The last change that a replica has applied.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct FeedPosition {
+    /// 0 before the first change.
+    pub id: i64,
+    /// Its time and device. A database that has gone back gives the same id to another change.
+    fingerprint: Option<(Time, DeviceHash)>,
+}
 
 /// What has changed since a replica last looked.
 pub enum Feed {
-    Changes(Vec<Change>),
-    /// The replica's place is gone, pruned or restored away. It needs a [`Snapshot`].
-    Lost,
+    /// Each change, with the position that applying it leads to.
+    Changes(Vec<(Change, FeedPosition)>),
+    /// Changes that the replica has yet to see have been pruned. It needs a [`Snapshot`].
+    Pruned,
+    /// Changes that it has seen are gone, as after a failover or a restore. It needs one too.
+    Rewound,
 }
 
-/// Every override and recent deactivation, which hold at least up to `last_change`.
+/// Every override and recent deactivation, which hold at least up to `position`.
 pub struct Snapshot {
-    pub last_change: i64,
+    pub position: FeedPosition,
     pub rules: Vec<(DeviceHash, ChangeKind)>,
 }
 
 impl Database {
-    /// The changes after the one whose id is `last_applied`, which is 0 before the first.
-    pub async fn changes(&self, last_applied: i64) -> Result<Feed, DatabaseError> {
+    pub async fn changes_after(&self, applied: FeedPosition) -> Result<Feed, DatabaseError> {
         let sql = "SELECT * FROM changes WHERE id >= $1 ORDER BY id LIMIT 5000";
-        let mut connection = self.reader().await?;
-        let rows = connection.fetch(sql, params![last_applied]).await?;
-        let mut changes: Vec<_> = rows.iter().map(change).collect::<Result<_, _>>()?;
-
-        // The newest change is never pruned, so the one last applied, or the next, is there unless
-        // some are lost.
-        let is_lost = match changes.first() {
-            Some(first) => first.id > last_applied + 1,
-            None => last_applied != 0,
-        };
-        if is_lost {
-            return Ok(Feed::Lost);
+        let rows = self.reader().await?.fetch(sql, params![applied.id]).await?;
+        // The newest change is never pruned.
+        if rows.is_empty() && applied.fingerprint.is_some() {
+            return Ok(Feed::Rewound);
         }
 
-        changes.retain(|change| change.id > last_applied);
+        let mut changes = Vec::new();
+        let mut next_id = applied.id + 1;
+        for row in &rows {
+            let position = position(row)?;
+            if position == applied {
+                continue;
+            }
+            if position.id == applied.id {
+                return Ok(Feed::Rewound);
+            }
+            if position.id != next_id {
+                return Ok(Feed::Pruned);
+            }
+            changes.push((change(row)?, position));
+            next_id += 1;
+        }
         Ok(Feed::Changes(changes))
     }
 
     pub async fn snapshot(&self, deactivated_since: Time) -> Result<Snapshot, DatabaseError> {
         let mut connection = self.reader().await?;
-        connection.extend_deadline(SNAPSHOT_EXTRA_TIME);
+        connection.allow_time(SNAPSHOT_TIMEOUT).await?;
+
         // Read first: a change that slips in between is then applied twice, and never missed.
-        let last_change = connection
+        let id = connection
             .number("SELECT last_change FROM meta", [])
             .await?;
-        let mut rules = Vec::new();
+        let last = "SELECT * FROM changes WHERE id = $1";
+        let position = match connection.fetch(last, params![id]).await?.first() {
+            Some(row) => position(row)?,
+            None => FeedPosition {
+                id,
+                fingerprint: None,
+            },
+        };
 
+        let mut rules = Vec::new();
         let overrides = "SELECT device, product, effect, until FROM overrides";
         for row in connection.fetch(overrides, []).await? {
             let kind = ChangeKind::Overridden {
@@ -74,43 +104,90 @@ impl Database {
             };
             rules.push((self.vault.hash_device(row.get("device")?), kind));
         }
-        Ok(Snapshot { last_change, rules })
+
+        let tombstones = format!("SELECT * FROM changes WHERE {IS_TOMBSTONE}");
+        for row in connection.fetch(&tombstones, []).await? {
+            let Change { device, kind, .. } = change(&row)?;
+            rules.push((device, kind));
+        }
+        Ok(Snapshot { position, rules })
     }
 }
 
 impl Transaction<'_> {
     /// Adds a change to the feed, and gives its id.
     ///
-    /// The id is taken under a row lock that lasts until the commit, so ids commit in order. Make
-    /// this a transaction's first write, and transactions that append cannot deadlock.
+    /// The id is taken under a row lock that lasts until the commit, so ids commit in order. Every
+    /// replica's changes queue for that lock, so append as late in a transaction as can be.
     pub async fn append_change(
         &mut self,
         device: &DeviceId,
         kind: ChangeKind,
     ) -> Result<i64, DatabaseError> {
-        let next_id = "UPDATE meta SET last_change = last_change + 1 RETURNING last_change";
-        let id = self.number(next_id, []).await?;
-        let device = self.vault.hash_device(device.as_str());
+        let (at, until) = match &kind {
+            ChangeKind::Deactivated { at, .. } => (*at, None),
+            ChangeKind::Overridden { rule, .. } => (Time::now(), rule.and_then(|rule| rule.until)),
+            ChangeKind::Refreshed | ChangeKind::Erased => (Time::now(), None),
+        };
+        self.append(device, kind, at, until).await
+    }
 
+    /// Keeps an erased device's tokens from up to `cutoff` ended.
+    pub async fn append_tombstone(
+        &mut self,
+        device: &DeviceId,
+        product: String,
+        cutoff: Time,
+    ) -> Result<(), DatabaseError> {
+        let kind = ChangeKind::Deactivated {
+            product,
+            at: cutoff,
+        };
+        self.append(device, kind, Time::now(), Some(cutoff)).await?;
+        Ok(())
+    }
+
+    async fn append(
+        &mut self,
+        device: &DeviceId,
+        kind: ChangeKind,
+        at: Time,
+        until: Option<Time>,
+    ) -> Result<i64, DatabaseError> {
+        const TAKE_ID: &str = "UPDATE meta SET last_change = last_change + 1 RETURNING last_change";
+        const INSERT: &str =
+            "INSERT INTO changes (id, at, device_hash, kind, product, effect, until)
+            SELECT last_change, $1, $2, $3, $4, $5, $6";
+
+        let device = self.database.vault.hash_device(device.as_str());
         let (name, product, rule) = match &kind {
             ChangeKind::Overridden { product, rule } => ("overridden", Some(&**product), *rule),
             ChangeKind::Deactivated { product, .. } => ("deactivated", Some(&**product), None),
             ChangeKind::Refreshed => ("refreshed", None, None),
             ChangeKind::Erased => ("erased", None, None),
         };
-        let at = match kind {
-            ChangeKind::Deactivated { at, .. } => at,
-            _ => Time::now(),
-        };
         let effect = rule.map(|rule| rule.effect.name());
-        let until = rule.and_then(|rule| rule.until);
 
-        let head = "INSERT INTO changes (id, at, device_hash, kind, product, effect, until)";
-        let row = params![id, at, device.0, name, product, effect, until];
-        self.insert(head, vec![row], "").await?;
+        let sql = if self.is_postgres() {
+            // In one statement, so that the lock is held for as few round trips as can be.
+            format!("WITH taken AS ({TAKE_ID}) {INSERT} FROM taken RETURNING id")
+        } else {
+            self.fetch(TAKE_ID, []).await?;
+            format!("{INSERT} FROM meta RETURNING id")
+        };
+        let row = params![at, device.0, name, product, effect, until];
+        let id = self.number(&sql, row).await?;
+
         self.changes.push(Change { id, device, kind });
         Ok(id)
     }
+}
+
+fn position(row: &Row) -> Result<FeedPosition, DatabaseError> {
+    Ok(FeedPosition {
+        id: row.get("id")?,
+        fingerprint: Some((row.time("at")?, DeviceHash(row.hash("device_hash")?))),
+    })
 }
 
 fn change(row: &Row) -> Result<Change, DatabaseError> {
@@ -121,7 +198,7 @@ fn change(row: &Row) -> Result<Change, DatabaseError> {
         },
         "deactivated" => ChangeKind::Deactivated {
             product: row.get("product")?,
-            at: row.time("at")?,
+            at: row.optional_time("until")?.unwrap_or(row.time("at")?),
         },
         "refreshed" => ChangeKind::Refreshed,
         "erased" => ChangeKind::Erased,

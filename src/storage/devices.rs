@@ -1,14 +1,17 @@
 //! The operator's changes to a whole device: refreshing it and erasing it.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use super::engine::params;
 use super::{Committed, Database, DatabaseError, Transaction};
 use crate::keys::Vault;
 use crate::model::{ChangeKind, DeviceHash, DeviceId, Event, Time};
 
-/// PostgreSQL's advisory lock that keeps an erasure apart from batches that may name the device.
+/// PostgreSQL's advisory lock that keeps an erasure apart from writes that may name the device.
 const ERASURE_LOCK: i64 = 0x7665_6e64_6f72;
+/// How far another replica's clock may be ahead for its erasures to be believed.
+const MAX_SKEW: Duration = Duration::from_secs(60);
 
 /// What came of erasing a device.
 #[derive(PartialEq)]
@@ -31,12 +34,12 @@ impl Database {
         event: &Event,
     ) -> Result<Committed<()>, DatabaseError> {
         let mut transaction = self.begin().await?;
+        transaction.put_events(&[event]).await?;
         for device in devices {
             transaction
                 .append_change(device, ChangeKind::Refreshed)
                 .await?;
         }
-        transaction.put_events(&[event]).await?;
         transaction.commit_with(()).await
     }
 
@@ -60,6 +63,12 @@ impl Database {
             if !force && transaction.holds_a_licence(device).await? {
                 return transaction.roll_back_with(Erasure::Refused).await;
             }
+            for (product, cutoff) in transaction.ended_tokens(device).await? {
+                transaction
+                    .append_tombstone(device, product, cutoff)
+                    .await?;
+            }
+
             for table in ["activations", "answers", "overrides"] {
                 let sql = format!("DELETE FROM {table} WHERE device = $1");
                 transaction.execute(&sql, params![device.as_str()]).await?;
@@ -77,29 +86,66 @@ impl Database {
 }
 
 impl<'a> Transaction<'a> {
-    /// Reads the erasures since a time, and holds off new ones until this transaction ends.
-    pub async fn erasures_since(&mut self, since: Time) -> Result<Erasures<'a>, DatabaseError> {
+    /// Keeps devices from being erased until this transaction ends.
+    pub async fn hold_off_erasures(&mut self) -> Result<(), DatabaseError> {
         if self.is_postgres() {
             let lock = "SELECT pg_advisory_xact_lock_shared($1)";
-            self.execute(lock, params![ERASURE_LOCK]).await?;
+            self.fetch(lock, params![ERASURE_LOCK]).await?;
         }
+        Ok(())
+    }
 
+    /// As [`Self::hold_off_erasures`], and waits for others who have locked this device.
+    pub async fn lock_device(&mut self, device: &DeviceId) -> Result<(), DatabaseError> {
+        if self.is_postgres() {
+            let locks = "SELECT pg_advisory_xact_lock_shared($1),
+                pg_advisory_xact_lock(hashtextextended($2, $1))";
+            self.fetch(locks, params![ERASURE_LOCK, device.as_str()])
+                .await?;
+        }
+        Ok(())
+    }
+
+    pub async fn erasures_since(&mut self, since: Time) -> Result<Erasures<'a>, DatabaseError> {
         let sql = "SELECT device_hash, at FROM changes
             WHERE at >= $1 AND kind = 'erased' ORDER BY at";
         let mut erased_at = HashMap::new();
-        for row in self.fetch(sql, params![since]).await? {
+        for row in self.fetch(sql, params![since.min(Time::now())]).await? {
             erased_at.insert(DeviceHash(row.hash("device_hash")?), row.time("at")?);
         }
         Ok(Erasures {
-            vault: self.vault,
+            vault: &self.database.vault,
             erased_at,
         })
+    }
+
+    /// For each product, the time up to which a deactivation, a no or a block has ended tokens.
+    async fn ended_tokens(
+        &mut self,
+        device: &DeviceId,
+    ) -> Result<Vec<(String, Time)>, DatabaseError> {
+        let sql = "SELECT product, max(cutoff) AS cutoff FROM (
+                SELECT product, settled_at AS cutoff FROM activations
+                WHERE device = $1 AND state = 'done' AND operation = 'deactivation'
+                UNION ALL
+                SELECT product, checked_at FROM answers WHERE device = $1 AND status <> 'active'
+                UNION ALL
+                SELECT product, $2 FROM overrides
+                WHERE device = $1 AND effect = 'block' AND (until IS NULL OR until > $2)
+            ) AS ended GROUP BY product";
+        let rows = self
+            .fetch(sql, params![device.as_str(), Time::now()])
+            .await?;
+        rows.iter()
+            .map(|row| Ok((row.get("product")?, row.time("cutoff")?)))
+            .collect()
     }
 
     /// Whether it has a live activation, an unused code, or a call under way.
     async fn holds_a_licence(&mut self, device: &DeviceId) -> Result<bool, DatabaseError> {
         let sql = "SELECT count(*) FROM activations
-            WHERE device = $1 AND (state = 'pending' OR (state = 'done' AND ended_at IS NULL))";
+            WHERE device = $1 AND ended_at IS NULL
+                AND (state IN ('pending', 'done') OR new_code_hash IS NOT NULL)";
         Ok(self.number(sql, params![device.as_str()]).await? > 0)
     }
 }
@@ -111,7 +157,12 @@ impl Erasures<'_> {
         if self.erased_at.is_empty() {
             return false;
         }
-        let erased_at = self.erased_at.get(&self.vault.hash_device(device.as_str()));
-        erased_at.is_some_and(|erased_at| at <= *erased_at)
+        let Some(erased_at) = self.erased_at.get(&self.vault.hash_device(device.as_str())) else {
+            return false;
+        };
+
+        // An erasure from before the clock was set back must not swallow what has come since.
+        let now = Time::now() + MAX_SKEW;
+        !at.is_later_than(*erased_at, now)
     }
 }

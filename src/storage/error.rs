@@ -1,5 +1,7 @@
 //! Why the database did not do what was asked.
 
+use sqlx::sqlite::SqliteError;
+
 /// A failure of the database, by whether waiting can mend it.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum DatabaseError {
@@ -9,10 +11,40 @@ pub enum DatabaseError {
     /// It cannot be used until someone changes something.
     #[error("{0}")]
     Unusable(String),
+    /// It works, but will never take one of these values.
+    #[error("the database refuses a value: {0}")]
+    Rejected(String),
 }
 
 /// PostgreSQL's codes for a refused login, an unknown database and a missing privilege.
 const WRONG_URL_CODES: [&str; 4] = ["28000", "28P01", "3D000", "42501"];
+
+/// PostgreSQL's codes for a prepared statement that exists twice, or not at all.
+const POOLER_CODES: [&str; 2] = ["42P05", "26000"];
+/// The starts of PostgreSQL's codes for bad data, a broken constraint and an exceeded limit.
+const BAD_VALUE_CLASSES: [&str; 3] = ["22", "23", "54"];
+/// The low byte of each of SQLite's I/O errors, which a full disk also causes.
+const SQLITE_IO_ERROR: u32 = 10;
+
+/// What to do about a certificate, by the TLS library's word for what is wrong with it.
+const TLS_ADVICE: [(&str, &str); 4] = [
+    (
+        "UnknownIssuer",
+        "name the CA's certificate file as `sslrootcert` in `database.url`",
+    ),
+    (
+        "UnsupportedCertVersion",
+        "the server's certificate is X.509 version 1; issue one with a subjectAltName",
+    ),
+    (
+        "CaUsedAsEndEntity",
+        "the server presents a CA's certificate; issue it one of its own, with CA:FALSE",
+    ),
+    (
+        "not valid for name",
+        "use a host in `database.url` that the certificate names",
+    ),
+];
 
 impl DatabaseError {
     pub fn unavailable(cause: impl Into<String>) -> Self {
@@ -35,14 +67,52 @@ impl From<sqlx::Error> for DatabaseError {
         let cause = match error {
             sqlx::Error::Database(cause) => cause,
             sqlx::Error::PoolTimedOut => return Self::unavailable("no connection within 2 s"),
-            other => return Self::unavailable(other.to_string()),
+            other => return Self::unavailable(with_tls_advice(other.to_string())),
         };
 
+        let message = cause.message();
         let code = cause.code().unwrap_or_default();
-        if WRONG_URL_CODES.contains(&&*code) {
-            return Self::unusable(format!("database.url: {}", cause.message()));
+        if cause.try_downcast_ref::<SqliteError>().is_some() {
+            return from_sqlite(&code, message);
         }
-        Self::unavailable(cause.message())
+        from_postgres(&code, message)
+    }
+}
+
+fn from_sqlite(code: &str, message: &str) -> DatabaseError {
+    let is_io_error = code
+        .parse::<u32>()
+        .is_ok_and(|code| code & 0xFF == SQLITE_IO_ERROR);
+    if is_io_error {
+        return DatabaseError::unavailable(format!("{message}; is the disk full?"));
+    }
+    DatabaseError::unavailable(message)
+}
+
+fn from_postgres(code: &str, message: &str) -> DatabaseError {
+    if WRONG_URL_CODES.contains(&code) {
+        return DatabaseError::unusable(format!("database.url: {message}"));
+    }
+    if POOLER_CODES.contains(&code) {
+        return DatabaseError::unavailable(format!(
+            "{message}; a pooler in transaction mode does this, so connect directly or use \
+             session pooling"
+        ));
+    }
+    if BAD_VALUE_CLASSES
+        .iter()
+        .any(|class| code.starts_with(class))
+    {
+        // The server's own message quotes the value.
+        return DatabaseError::Rejected(format!("SQLSTATE {code}"));
+    }
+    DatabaseError::unavailable(message)
+}
+
+fn with_tls_advice(message: String) -> String {
+    match TLS_ADVICE.iter().find(|(word, _)| message.contains(word)) {
+        Some((_, advice)) => format!("{message}; {advice}"),
+        None => message,
     }
 }
 

@@ -65,6 +65,18 @@ impl Database {
 
         let mut transaction = self.begin().await?;
         transaction.execute(sql, row).await?;
+        transaction.commit_in_background().await
+    }
+
+    /// Writes a row and takes it away again, to learn whether writing works.
+    pub async fn test_writing(&self) -> Result<(), DatabaseError> {
+        let insert = "INSERT INTO tallies (hour, licensed, denied, no_verdict, cached)
+            VALUES (0, 0, 0, 0, 0) ON CONFLICT DO NOTHING";
+        let mut transaction = self.begin().await?;
+        transaction.execute(insert, []).await?;
+        transaction
+            .execute("DELETE FROM tallies WHERE hour = 0", [])
+            .await?;
         transaction.commit().await
     }
 
@@ -88,7 +100,7 @@ impl Transaction<'_> {
                 event.product.as_deref(),
                 event.device.as_ref().map(DeviceId::as_str),
                 event.status,
-                event.reason.as_deref(),
+                self.database.storable(event.reason.as_deref()),
                 event.request.0,
             ]);
         }

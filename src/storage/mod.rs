@@ -4,10 +4,13 @@
 
 mod answers;
 mod changes;
+mod clock;
 mod devices;
+mod diagnose;
 mod engine;
 mod error;
 mod events;
+mod health;
 mod ledger;
 mod overrides;
 mod page;
@@ -17,31 +20,41 @@ mod sealed;
 mod transaction;
 mod write_queue;
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-pub use changes::Feed;
+pub use changes::{Feed, FeedPosition};
 pub use devices::Erasure;
-pub use engine::DATABASE_TIMEOUT;
+pub use diagnose::Diagnosis;
+pub use engine::{DATABASE_TIMEOUT, PostgresUrl};
 pub use error::DatabaseError;
-pub use ledger::Insertion;
+pub use health::DatabaseHealth;
+pub use ledger::{CallRecord, Insertion, Saved};
 pub use overrides::Removal;
 pub use page::{Filter, Page};
 pub use prune::Retention;
-pub use schema::Contents;
 pub use transaction::Committed;
 pub use write_queue::WriteQueue;
 
+use self::clock::ProcessClock;
 use self::engine::{Connection, Pools};
 use self::transaction::Transaction;
 use crate::config::DatabaseSettings;
 use crate::keys::Vault;
+use crate::model::Time;
 
 /// The database that keeps answers, overrides, the ledger and history.
 pub struct Database {
     pools: Pools,
     vault: Arc<Vault>,
+    health: Arc<DatabaseHealth>,
+    clock: ProcessClock,
+    /// For SQLite: when an earlier process last wrote to it.
+    pub last_written: Option<Time>,
+    /// False for a PostgreSQL database in an encoding that lacks some characters.
+    holds_any_text: AtomicBool,
     /// Set once the schema and the storage key are known to be right.
     prepared: AtomicBool,
 }
@@ -62,13 +75,23 @@ impl Database {
         data_dir: &Path,
         vault: Arc<Vault>,
     ) -> Result<Self, DatabaseError> {
+        let mut last_written = None;
         let pools = match &settings.url {
-            Some(url) => Pools::postgres(url)?,
-            None => Pools::sqlite(&Self::sqlite_path(data_dir)),
+            Some(url) => Pools::postgres(PostgresUrl::parse(url)?, settings.max_connections),
+            None => {
+                let path = Self::sqlite_path(data_dir);
+                last_written = clock::last_written(&path);
+                Pools::sqlite(&path)
+            }
         };
+
         Ok(Self {
             pools,
             vault,
+            health: Arc::new(DatabaseHealth::new()),
+            clock: ProcessClock::start(),
+            last_written,
+            holds_any_text: AtomicBool::new(true),
             prepared: AtomicBool::new(false),
         })
     }
@@ -77,9 +100,8 @@ impl Database {
         data_dir.join("vendorgate.db")
     }
 
-    /// Whether other replicas may be using it.
-    pub fn is_shared(&self) -> bool {
-        self.pools.is_postgres()
+    pub fn health(&self) -> &Arc<DatabaseHealth> {
+        &self.health
     }
 
     pub async fn close(&self) {
@@ -94,7 +116,25 @@ impl Database {
 
     async fn begin(&self) -> Result<Transaction<'_>, DatabaseError> {
         self.require_prepared()?;
-        Transaction::begin(self.pools.writer().await?, &self.vault).await
+        Transaction::begin(self).await
+    }
+
+    /// A store's or a caller's text, with escapes if the database might refuse it as it is.
+    fn storable<'a>(&self, text: Option<&'a str>) -> Option<Cow<'a, str>> {
+        let text = text?;
+        if self.holds_any_text.load(Ordering::Relaxed) || text.is_ascii() {
+            return Some(text.into());
+        }
+
+        let mut escaped = String::new();
+        for character in text.chars() {
+            if character.is_ascii() {
+                escaped.push(character);
+            } else {
+                escaped.extend(character.escape_unicode());
+            }
+        }
+        Some(escaped.into())
     }
 
     fn require_prepared(&self) -> Result<(), DatabaseError> {

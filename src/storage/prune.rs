@@ -17,6 +17,8 @@ pub struct Retention {
     pub max_events: u32,
     /// The longest that a yes lasts by policy.
     pub longest_yes: Duration,
+    /// How long the end of an erased device's tokens is remembered.
+    pub tombstones: Duration,
 }
 
 /// A kind of row that runs out.
@@ -42,14 +44,23 @@ const PLAIN_NOES: Expiring = Expiring {
     key: "device, question",
     condition: "yes_until = 0 AND checked_at < $1",
 };
-/// Calls that changed nothing, and unknown outcomes that the operator has dismissed.
+/// Calls that changed nothing, and unknown outcomes that the operator has dismissed, unless they
+/// hold an unused code.
 const FAILED_CALLS: Expiring = Expiring {
     table: "activations",
     key: "id",
     condition: "state IN ('refused', 'failed', 'unknown') AND flagged = 0
-        AND operation IN ('activation', 'deactivation') AND settled_at < $1",
+        AND operation IN ('activation', 'deactivation') AND settled_at < $1
+        AND (new_code_hash IS NULL OR ended_at IS NOT NULL)",
 };
+/// All but the tombstones of erased devices, which `changes.rs` describes.
 const CHANGES: Expiring = Expiring {
+    table: "changes",
+    key: "id",
+    condition: "at < $1 AND id < (SELECT max(id) FROM changes)
+        AND NOT (kind = 'deactivated' AND until IS NOT NULL)",
+};
+const TOMBSTONES: Expiring = Expiring {
     table: "changes",
     key: "id",
     condition: "at < $1 AND id < (SELECT max(id) FROM changes)",
@@ -89,6 +100,7 @@ impl Database {
             (PLAIN_NOES, noes_before),
             (FAILED_CALLS, failed_calls_before),
             (CHANGES, now - CHANGES_KEPT),
+            (TOMBSTONES, now - retention.tombstones),
             (TALLIES, now - TALLIES_KEPT),
         ] {
             if !self.has_any(&rows, before).await? {

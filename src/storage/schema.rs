@@ -11,13 +11,13 @@ use super::engine::{Connection, EngineConnection, params};
 use super::{Database, DatabaseError};
 
 /// One step of the schema, as each engine spells it. A released one never changes.
-struct SchemaStep {
+pub struct SchemaStep {
     name: &'static str,
     sqlite: &'static str,
     postgres: &'static str,
 }
 
-const MIGRATIONS: &[SchemaStep] = &[SchemaStep {
+pub const MIGRATIONS: &[SchemaStep] = &[SchemaStep {
     name: "initial",
     sqlite: include_str!("../../migrations/sqlite/0001_initial.sql"),
     postgres: include_str!("../../migrations/postgres/0001_initial.sql"),
@@ -25,72 +25,145 @@ const MIGRATIONS: &[SchemaStep] = &[SchemaStep {
 
 const MIGRATION_TIMEOUT: Duration = Duration::from_secs(600);
 
-/// What a usable database holds.
-pub enum Contents {
+/// What a database holds, if it is one that this release can open.
+#[derive(PartialEq)]
+pub enum Schema {
     Empty,
-    /// A schema that this release can open, sealed with our key.
-    Ours,
+    /// It lacks a migration, or has not been given its storage key yet.
+    Behind,
+    Current,
 }
 
 impl Database {
     /// Brings the schema up to date, unless that is done. Replicas may do so at the same moment.
+    ///
+    /// A schema that is current is only read. So a database that is read-only, and a role that may
+    /// create nothing, will do.
     pub async fn prepare(&self) -> Result<(), DatabaseError> {
         if self.prepared.load(Ordering::Acquire) {
             return Ok(());
         }
-        let connection = self.pools.writer().await?;
-        timeout(MIGRATION_TIMEOUT, migrate(connection)).await??;
+        self.pools.reach().await?;
 
         let mut connection = self.pools.writer().await?;
-        let claim = "UPDATE meta SET storage_key_id = $1 WHERE storage_key_id IS NULL";
-        connection
-            .execute(claim, params![self.vault.key_id()])
-            .await?;
-        self.require_own_key(&mut connection).await?;
+        if let Some(warning) = encoding_warning(&mut connection).await? {
+            // Said once, however often this is tried.
+            if self.holds_any_text.swap(false, Ordering::Relaxed) {
+                tracing::warn!("{warning}");
+            }
+        }
+
+        if self.inspect(&mut connection).await? != Schema::Current {
+            connection.allow_time(MIGRATION_TIMEOUT).await?;
+            timeout(MIGRATION_TIMEOUT, migrate(&mut connection)).await??;
+
+            let claim = "UPDATE meta SET storage_key_id = $1 WHERE storage_key_id IS NULL";
+            connection
+                .execute(claim, params![self.vault.key_id()])
+                .await?;
+            self.inspect(&mut connection).await?;
+        }
 
         self.prepared.store(true, Ordering::Release);
         Ok(())
     }
 
-    /// What [`Self::prepare`] would find, changing nothing.
-    pub async fn inspect(&self) -> Result<Contents, DatabaseError> {
-        let mut connection = self.pools.reader().await?;
-        let count_meta_tables = if connection.is_postgres() {
-            "SELECT count(to_regclass('meta'))"
-        } else {
-            "SELECT count(*) FROM sqlite_schema WHERE name = 'meta'"
-        };
-        if connection.number(count_meta_tables, []).await? == 0 {
-            return Ok(Contents::Empty);
+    /// Finds out what the database holds, and changes nothing.
+    pub(super) async fn inspect(
+        &self,
+        connection: &mut Connection,
+    ) -> Result<Schema, DatabaseError> {
+        let applied = applied_migrations(connection).await?;
+        if applied == 0 {
+            return Ok(Schema::Empty);
         }
 
-        let latest = "SELECT max(version) FROM _sqlx_migrations";
-        let version = connection.number(latest, []).await?;
-        if version > MIGRATIONS.len() as i64 {
-            return Err(from_newer_release(version));
-        }
-        self.require_own_key(&mut connection).await?;
-        Ok(Contents::Ours)
-    }
-
-    async fn require_own_key(&self, connection: &mut Connection) -> Result<(), DatabaseError> {
-        let ours = self.vault.key_id();
-        let sql = "SELECT storage_key_id FROM meta WHERE storage_key_id <> $1";
-        let rows = connection.fetch(sql, params![&*ours]).await?;
+        let rows = connection
+            .fetch("SELECT storage_key_id FROM meta", [])
+            .await?;
         let Some(row) = rows.first() else {
-            return Ok(());
+            return Err(DatabaseError::unavailable(
+                "its table `meta` is empty, as during a restore",
+            ));
         };
-
-        let theirs: &str = row.get("storage_key_id")?;
-        Err(DatabaseError::unusable(format!(
-            "keys.storage_key: this is key {ours}, and the database was sealed with key {theirs}; \
-             give that key"
-        )))
+        let ours = self.vault.key_id();
+        match row.get::<Option<&str>>("storage_key_id")? {
+            Some(theirs) if theirs != ours => Err(DatabaseError::unusable(format!(
+                "keys.storage_key: this is key {ours}, and the database was sealed with key \
+                 {theirs}; give that key"
+            ))),
+            Some(_) if applied == MIGRATIONS.len() => Ok(Schema::Current),
+            _ => Ok(Schema::Behind),
+        }
     }
 }
 
-async fn migrate(mut connection: Connection) -> Result<(), DatabaseError> {
-    connection.close_after_use();
+impl SchemaStep {
+    pub fn sql(&self, is_postgres: bool) -> &'static str {
+        if is_postgres {
+            self.postgres
+        } else {
+            self.sqlite
+        }
+    }
+}
+
+/// `None` if the database can hold any text.
+pub async fn encoding_warning(
+    connection: &mut Connection,
+) -> Result<Option<String>, DatabaseError> {
+    if !connection.is_postgres() {
+        return Ok(None);
+    }
+    let sql = "SELECT current_setting('server_encoding') AS encoding
+        WHERE current_setting('server_encoding') <> 'UTF8'";
+    let rows = connection.fetch(sql, []).await?;
+    let Some(row) = rows.first() else {
+        return Ok(None);
+    };
+
+    let encoding: &str = row.get("encoding")?;
+    Ok(Some(format!(
+        "the database's encoding is {encoding} and not UTF8, so history keeps other than ASCII \
+         characters as escapes, and some notes are refused"
+    )))
+}
+
+/// How many of our migrations have been applied. That others have is an error.
+async fn applied_migrations(connection: &mut Connection) -> Result<usize, DatabaseError> {
+    let count_tables = if connection.is_postgres() {
+        "SELECT count(*) FROM pg_tables
+            WHERE tablename = '_sqlx_migrations' AND schemaname = current_schema()"
+    } else {
+        "SELECT count(*) FROM sqlite_schema WHERE name = '_sqlx_migrations'"
+    };
+    if connection.number(count_tables, []).await? == 0 {
+        return Ok(0);
+    }
+
+    let sql = "SELECT version, checksum FROM _sqlx_migrations ORDER BY version";
+    let applied = connection.fetch(sql, []).await?;
+    let known = migrations(connection.is_postgres());
+    for (row, ours) in applied.iter().zip(&known) {
+        let checksum: &[u8] = row.get("checksum")?;
+        if row.get::<i64>("version")? != ours.version || checksum != &*ours.checksum {
+            return Err(DatabaseError::unusable(
+                "the table `_sqlx_migrations` here belongs to another program; leave it as it is, \
+                 and give vendorgate a database of its own or, on PostgreSQL, a schema, by adding \
+                 `?options=-csearch_path%3DNAME` to `database.url`",
+            ));
+        }
+    }
+
+    match applied.last() {
+        Some(newest) if applied.len() > known.len() => {
+            Err(from_newer_release(newest.get("version")?))
+        }
+        _ => Ok(applied.len()),
+    }
+}
+
+async fn migrate(connection: &mut Connection) -> Result<(), DatabaseError> {
     let migrator = Migrator::with_migrations(migrations(connection.is_postgres()));
     let result = match connection.engine()? {
         EngineConnection::Sqlite(sqlite) => migrator.run_direct(None, &mut **sqlite, false).await,
@@ -110,16 +183,12 @@ async fn migrate(mut connection: Connection) -> Result<(), DatabaseError> {
 fn migrations(is_postgres: bool) -> Vec<Migration> {
     let mut migrations = Vec::new();
     for (version, step) in (1..).zip(MIGRATIONS) {
-        let sql = if is_postgres {
-            step.postgres
-        } else {
-            step.sqlite
-        };
+        let sql = step.sql(is_postgres).into_sql_str();
         migrations.push(Migration::new(
             version,
             step.name.into(),
             MigrationType::Simple,
-            sql.into_sql_str(),
+            sql,
             false,
         ));
     }

@@ -1,19 +1,21 @@
 //! Writes that commit together, and the changes that they leave for memory to apply.
 
 use std::ops::{Deref, DerefMut};
+use std::time::Duration;
 
-use super::DatabaseError;
 use super::engine::Connection;
-use crate::keys::Vault;
+use super::{DATABASE_TIMEOUT, Database, DatabaseError};
 use crate::model::Change;
+
+const BACKGROUND_COMMIT_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// An open transaction, which is rolled back unless it is committed.
 ///
 /// The file of each table adds that table's writes to it, such as `put_answers`, `put_events` and
-/// `append_change`.
+/// `append_change`. How it ends goes into the database's health.
 pub(super) struct Transaction<'a> {
     connection: Connection,
-    pub vault: &'a Vault,
+    pub database: &'a Database,
     /// What it has appended to the change feed.
     pub changes: Vec<Change>,
 }
@@ -26,39 +28,67 @@ pub struct Committed<T> {
 }
 
 impl<'a> Transaction<'a> {
-    pub async fn begin(
-        mut connection: Connection,
-        vault: &'a Vault,
-    ) -> Result<Self, DatabaseError> {
-        connection.begin().await?;
-        Ok(Self {
+    pub async fn begin(database: &'a Database) -> Result<Self, DatabaseError> {
+        let connection = database
+            .pools
+            .writer()
+            .await
+            .inspect_err(|error| database.health.note_write(Some(error)))?;
+        let mut transaction = Self {
             connection,
-            vault,
+            database,
             changes: Vec::new(),
-        })
+        };
+        transaction.connection.begin().await?;
+        Ok(transaction)
     }
 
     /// Commits a transaction that has appended nothing to the change feed.
     pub async fn commit(mut self) -> Result<(), DatabaseError> {
-        self.connection.end_transaction("COMMIT").await
+        self.commit_within(DATABASE_TIMEOUT).await
+    }
+
+    /// As [`Self::commit`], for rows that no request waits on. A slow commit is left to finish,
+    /// since trying again after one that had worked would write them twice.
+    pub async fn commit_in_background(mut self) -> Result<(), DatabaseError> {
+        self.commit_within(BACKGROUND_COMMIT_TIMEOUT).await
     }
 
     /// Commits, and gives `value` with the changes that were appended.
     pub async fn commit_with<T>(mut self, value: T) -> Result<Committed<T>, DatabaseError> {
-        self.connection.end_transaction("COMMIT").await?;
+        self.commit_within(DATABASE_TIMEOUT).await?;
         Ok(Committed {
             value,
-            changes: self.changes,
+            changes: std::mem::take(&mut self.changes),
         })
     }
 
     /// Undoes everything, and gives `value` with no changes.
     pub async fn roll_back_with<T>(mut self, value: T) -> Result<Committed<T>, DatabaseError> {
-        self.connection.end_transaction("ROLLBACK").await?;
+        self.connection
+            .end_transaction("ROLLBACK", DATABASE_TIMEOUT)
+            .await?;
         Ok(Committed {
             value,
             changes: Vec::new(),
         })
+    }
+
+    async fn commit_within(&mut self, time: Duration) -> Result<(), DatabaseError> {
+        self.connection.end_transaction("COMMIT", time).await?;
+        // A full disk commits a transaction that has changed nothing.
+        if self.connection.rows_changed > 0 {
+            self.database.health.note_write(None);
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Transaction<'_> {
+    fn drop(&mut self) {
+        if let Some(error) = &self.connection.failure {
+            self.database.health.note_write(Some(error));
+        }
     }
 }
 

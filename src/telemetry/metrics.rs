@@ -26,6 +26,8 @@ pub struct Metrics {
     pub queued_writes: IntGauge,
     pub database_up: IntGauge,
     pub flagged: IntGauge,
+    pub unwritten_results: IntGauge,
+    pub log_lines_dropped: IntCounter,
     upstream_seconds: HistogramVec,
     upstream_failures: IntCounterVec,
     breaker_open: IntGaugeVec,
@@ -61,20 +63,33 @@ impl Metrics {
             cache_hits: add.counter("cache_hits_total", "Checks answered from the cache")?,
             cache_misses: add.counter("cache_misses_total", "Checks that needed the store")?,
             cache_entries: add.gauge("cache_entries", "Answers held in memory")?,
-            events_dropped: add
-                .counter("events_dropped_total", "Events lost to a full write queue")?,
+            events_dropped: add.counter(
+                "events_dropped_total",
+                "Events lost to a full write queue, or refused by the database",
+            )?,
             answers_dropped: add.counter(
                 "answers_dropped_total",
-                "Answers lost to a full write queue",
+                "Answers lost to a full write queue, or refused by the database",
             )?,
             queued_writes: add.gauge(
                 "queued_writes",
                 "Answers and events waiting for the database",
             )?,
-            database_up: add.gauge("database_up", "1 while the database answers")?,
+            database_up: add.gauge(
+                "database_up",
+                "1 while the database can be read and written",
+            )?,
             flagged: add.gauge(
                 "flagged_activations",
                 "Activations and deactivations whose outcome is unknown",
+            )?,
+            unwritten_results: add.gauge(
+                "unwritten_results",
+                "Results of activations and deactivations that only this replica's memory holds",
+            )?,
+            log_lines_dropped: add.counter(
+                "log_lines_dropped_total",
+                "Log lines left out since nothing was reading them",
             )?,
             upstream_seconds: add.histograms(
                 "upstream_duration_seconds",

@@ -1,9 +1,10 @@
 //! Logs and metrics.
 
 mod metrics;
+mod stderr;
 
 use std::io::IsTerminal;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -14,6 +15,7 @@ use tracing_subscriber::{Layer, fmt};
 
 pub use metrics::{Metrics, StoreMetrics};
 
+use self::stderr::LossyStderr;
 use crate::config::{LogFormat, LogSettings};
 use crate::rate::{Bucket, Rate};
 
@@ -21,13 +23,14 @@ use crate::rate::{Bucket, Rate};
 pub const EXPLAIN: &str = "vendorgate::explain";
 
 /// Sends logs to standard error.
-pub fn init(settings: LogSettings) {
+pub fn init(settings: LogSettings, metrics: &Metrics) {
     let levels = match levels_from_environment() {
         Some(levels) => levels,
         None => Targets::new().with_default(settings.level),
     };
 
-    let output = fmt::layer().with_writer(std::io::stderr);
+    let stderr = LossyStderr::new(metrics.log_lines_dropped.clone());
+    let output = fmt::layer().with_writer(Arc::new(stderr));
     let output = match settings.format {
         LogFormat::Json => output.json().flatten_event(true).boxed(),
         LogFormat::Text => output

@@ -212,7 +212,12 @@ async fn drive_everything(given: &[(&str, &str)]) {
             shown.commands(&app).await;
         }
         // A new process, so that no open breaker hides the next fault.
-        app.stop().await;
+        if fault == "slow" {
+            // A stop would wait for the activation's reply.
+            app.process().kill();
+        } else {
+            app.stop().await;
+        }
         shown.0.push((format!("the log under {fault}"), app.log()));
         app.launch().await;
     }

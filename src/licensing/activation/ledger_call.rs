@@ -4,33 +4,37 @@ use std::convert::Infallible;
 use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
-use tokio::time::{sleep, sleep_until};
+use tokio::time::{sleep, sleep_until, timeout};
 use uuid::Uuid;
 
 use super::reply::{self, Interpreter};
 use super::rules::{Attempt, Step};
-use super::{Action, ActivationRequest};
+use super::saver::Saver;
+use super::{Action, ActivationRequest, LaterNo};
 use crate::keys::Vault;
 use crate::licensing::state::CallResult;
 use crate::licensing::verdict::{Recipient, Source};
 use crate::licensing::{ApiError, ErrorCode, LocalState, Recorder};
-use crate::model::{EntryState, Event, LatestAnswer, LedgerEntry, Operation, SealedFields, Time};
+use crate::model::{AnswerRecord, EntryState, LedgerEntry, Operation, SealedFields, Time};
 use crate::outbound::StoreError;
 use crate::providers::{Priority, Verified};
-use crate::storage::{Database, DatabaseError, Insertion};
+use crate::storage::{CallRecord, Database, DatabaseError, Insertion, Saved};
 
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(1);
-/// A pending entry that has had no heartbeat for this long has lost its replica.
-const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(4);
-/// How often the ledger is read while another call for the device is under way.
+/// How often the ledger is read while the request has to wait.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
-const SAVE_RETRY_INTERVAL: Duration = Duration::from_millis(250);
+/// How long a call waits for earlier checks to reach the history first.
+const FLUSH_TIMEOUT: Duration = Duration::from_millis(500);
+/// How long the replicas have to put their results back after the database has lost them. Until
+/// then, the ledger may lack a call that has been made.
+const RESTORING_TIME: Duration = Duration::from_secs(3);
 
 /// One request's way through the ledger, and to the store if need be.
 pub struct LedgerCall<'a> {
     pub database: &'a Database,
     pub state: &'a LocalState,
     pub recorder: &'a Recorder,
+    pub saver: &'a Saver,
     pub vault: &'a Vault,
     pub request: &'a ActivationRequest,
     /// When the device stops waiting.
@@ -46,6 +50,13 @@ pub enum Progress {
     Finished(CallResult),
 }
 
+/// What is on record about the device and product when no call for them is under way.
+struct Records<'a> {
+    recipient: Recipient<'a>,
+    history: Vec<LedgerEntry>,
+    answers: Vec<AnswerRecord>,
+}
+
 impl LedgerCall<'_> {
     pub async fn run(&self) -> CallResult {
         let ActivationRequest {
@@ -59,79 +70,116 @@ impl LedgerCall<'_> {
             action: action.map_code(|code| self.vault.hash_code(&product.name, code)),
             license_number: license_number.as_deref(),
         };
+        let _ = timeout(FLUSH_TIMEOUT, self.recorder.flush()).await;
 
-        // It goes round again while other requests for this device come first.
+        // It goes round again if another request for this device comes first.
         loop {
-            let history = self
-                .database
-                .history(&product.name, &question.device)
-                .await?;
-            let position = match attempt.next_step(&history, Time::now()) {
+            let records = self.wait_for_turn(attempt).await?;
+            let later_no = records.later_no(attempt);
+            let position = match attempt.next_step(&records.history, later_no, Time::now()) {
                 Step::Call { position } => position,
                 Step::Replay(entry) => return Ok((reply::replay(product, entry), Source::Cache)),
                 Step::Refuse => return Err(original_code_required()),
-                Step::Wait(pending) if self.deadline <= Instant::now() => {
-                    return Err(gave_up_waiting(attempt, pending));
-                }
-                Step::Wait(_) => {
-                    sleep(POLL_INTERVAL).await;
-                    continue;
-                }
             };
 
-            let mut entry = self.pending_entry(attempt, position).await?;
+            let mut entry = self.pending_entry(attempt, position, &records);
             let permit = product
                 .guard()
                 .acquire(Priority::Other, self.deadline)
                 .await?;
-            if self.database.insert_pending(&entry).await? == Insertion::PositionTaken {
-                continue;
+            match self.database.insert_pending(&entry).await? {
+                Insertion::Inserted => {}
+                Insertion::PositionTaken => continue,
+                Insertion::Unconfirmed(error) => return self.withdraw(entry.id, error).await,
             }
 
             self.progress.send_replace(Progress::Sent);
             let store_reply = tokio::select! {
                 store_reply = permit.change(self.call_store()) => store_reply,
-                never = self.send_heartbeats(entry.id) => match never {},
+                never = self.send_heartbeats(&entry) => match never {},
             };
 
             let interpreter = Interpreter {
                 vault: self.vault,
                 request: self.request,
                 attempt,
-                history: &history,
+                history: &records.history,
+                later_no,
             };
             let (result, event) = interpreter.interpret(store_reply, &mut entry);
-            self.save_result(&entry, &event).await;
-            return result;
+            let settled_at = self.settled_at(&entry, records);
+            return match self
+                .saver
+                .save(CallRecord {
+                    entry,
+                    settled_at,
+                    event,
+                })
+                .await
+            {
+                Saved::Standing => result,
+                // Which of the two the store did last is for a check to find out.
+                Saved::AlreadyEnded => Err(ApiError::outcome_unknown()),
+            };
         }
     }
 
-    async fn pending_entry(
-        &self,
-        attempt: Attempt<'_>,
-        position: i64,
-    ) -> Result<LedgerEntry, DatabaseError> {
+    /// Waits until the ledger is whole and no other call for the device is under way.
+    async fn wait_for_turn(&self, attempt: Attempt<'_>) -> Result<Records<'_>, ApiError> {
+        let ActivationRequest {
+            product, question, ..
+        } = self.request;
+        loop {
+            let history = self
+                .database
+                .history(&product.name, &question.device)
+                .await?;
+            let pending = history
+                .iter()
+                .find(|entry| entry.state == EntryState::Pending);
+            let obstacle = if let Some(pending) = pending {
+                another_call_is_under_way(attempt, pending)
+            } else if self.state.was_rewound_within(RESTORING_TIME).await? {
+                DatabaseError::unavailable("it has just gone back to an earlier state").into()
+            } else {
+                let stored = self.database.answers(&question.device).await?;
+                let recipient = self
+                    .state
+                    .look_up_recipient(product, &question.device, None)?;
+                let answers = self.state.with_cached_answers(&recipient, stored);
+                return Ok(Records {
+                    recipient,
+                    history,
+                    answers,
+                });
+            };
+
+            if self.deadline <= Instant::now() {
+                return Err(obstacle);
+            }
+            sleep(POLL_INTERVAL).await;
+        }
+    }
+
+    fn pending_entry(&self, attempt: Attempt, position: i64, records: &Records) -> LedgerEntry {
         let ActivationRequest {
             product,
             question,
             action,
             ..
         } = self.request;
-        let recipient = self
-            .state
-            .look_up_recipient(product, &question.device, None)?;
         let mut sealed = SealedFields {
             code: action.code().cloned(),
             email: question.email().cloned(),
             ..SealedFields::default()
         };
         if action.operation() == Operation::Activation {
-            sealed.prior_licenses = self.licenses_held(&recipient).await?;
+            sealed.prior_licenses = records.licenses_held();
         }
 
-        Ok(LedgerEntry {
+        LedgerEntry {
             id: Uuid::now_v7(),
-            at: LatestAnswer::next_checked_at(None, recipient.rule.deactivated_at, recipient.now),
+            at: records.recipient.checked_at(),
             product: product.name.clone(),
             device: question.device.clone(),
             position,
@@ -142,26 +190,24 @@ impl LedgerCall<'_> {
             new_code: None,
             license_number: attempt.license_number.map(str::to_owned),
             flagged: false,
-            heartbeat_until: Time::now() + HEARTBEAT_TIMEOUT,
             valid_until: None,
             ended_at: None,
             sealed,
-        })
+        }
     }
 
-    /// The numbers of the licences for which checks have given this device a yes.
-    async fn licenses_held(&self, recipient: &Recipient<'_>) -> Result<Vec<String>, DatabaseError> {
-        self.recorder.flush().await?;
-        let mut numbers = Vec::new();
-        for record in self.database.answers(recipient.device).await? {
-            let is_held = record
-                .latest
-                .has_had_recent_yes(recipient.now, recipient.rule.deactivated_at);
-            if is_held && record.product == recipient.product.name {
-                numbers.extend(record.qualifier);
+    /// Nothing was sent, so an entry that did get written must not be left to be flagged.
+    async fn withdraw(&self, id: Uuid, error: DatabaseError) -> CallResult {
+        let result = Err(error.into());
+        self.progress
+            .send_replace(Progress::Finished(result.clone()));
+        for _ in 0..3 {
+            if self.database.withdraw(id).await.is_ok() {
+                break;
             }
+            sleep(HEARTBEAT_INTERVAL).await;
         }
-        Ok(numbers)
+        result
     }
 
     async fn call_store(&self) -> Result<Verified, StoreError> {
@@ -181,7 +227,7 @@ impl LedgerCall<'_> {
     }
 
     /// Tells other replicas that the call is still under way.
-    async fn send_heartbeats(&self, id: Uuid) -> Infallible {
+    async fn send_heartbeats(&self, entry: &LedgerEntry) -> Infallible {
         loop {
             let mut next_beat = Instant::now() + HEARTBEAT_INTERVAL;
             if Instant::now() < self.deadline {
@@ -191,31 +237,61 @@ impl LedgerCall<'_> {
 
             // Once the device has been told that the outcome is unknown, the operator is told too.
             let flagged = self.deadline <= Instant::now();
-            let until = Time::now() + HEARTBEAT_TIMEOUT;
-            let _ = self.database.heartbeat(id, until, flagged).await;
+            let _ = self.database.heartbeat(entry, flagged).await;
         }
     }
 
-    /// The result may hold the only copy of a code, so writing it is tried for as long as we run.
-    async fn save_result(&self, entry: &LedgerEntry, event: &Event) {
-        let at = Time::now().max(entry.at);
-        let mut has_reported = false;
-        loop {
-            match self.database.save_result(entry, at, event).await {
-                Ok(committed) => return self.state.apply_local(committed).await,
-                Err(_) if has_reported => sleep(SAVE_RETRY_INTERVAL).await,
-                Err(error) => {
-                    tracing::error!(
-                        entry = %entry.id,
-                        %error,
-                        "a store's result cannot be written yet; do not stop this replica"
-                    );
-                    let unknown = ApiError::outcome_unknown().because(error);
-                    self.progress.send_replace(Progress::Finished(Err(unknown)));
-                    has_reported = true;
-                }
+    /// Now, or for a deactivation after every yes that is known, if the clock has been set back.
+    fn settled_at(&self, entry: &LedgerEntry, records: Records) -> Time {
+        let mut latest = Time::now().max(entry.at.next());
+        if entry.operation == Operation::Activation || entry.state != EntryState::Done {
+            return latest;
+        }
+
+        let yes_lasts = self.request.product.policy.yes_lasts();
+        for record in self
+            .state
+            .with_cached_answers(&records.recipient, records.answers)
+        {
+            latest = latest.max(record.latest.answer.checked_at);
+            // A later answer may have replaced a yes that was dated in the future.
+            if let Some(yes_until) = record.latest.yes_until {
+                latest = latest.max(yes_until - yes_lasts);
             }
         }
+        for earlier in &records.history {
+            latest = latest.max(earlier.at);
+        }
+        latest
+    }
+}
+
+impl Records<'_> {
+    /// Whether the live activation of this attempt's code, if there is one, has been overturned.
+    fn later_no(&self, attempt: Attempt) -> LaterNo {
+        let Some(activation) = attempt.live_activation(&self.history) else {
+            return LaterNo::None;
+        };
+        let Recipient {
+            product, rule, now, ..
+        } = self.recipient;
+        // Its token would be refused, whatever the ledger says.
+        if rule.deactivated_at.is_some_and(|at| activation.at <= at) {
+            return LaterNo::Possible;
+        }
+
+        let number = product.license_number(activation);
+        LaterNo::find(activation.at, number.as_deref(), &self.answers, now)
+    }
+
+    /// The numbers of the licences for which checks have given this device a yes.
+    fn licenses_held(&self) -> Vec<String> {
+        let Recipient { rule, now, .. } = self.recipient;
+        self.answers
+            .iter()
+            .filter(|record| record.latest.has_had_recent_yes(now, rule.deactivated_at))
+            .filter_map(|record| record.qualifier.clone())
+            .collect()
     }
 }
 
@@ -227,7 +303,7 @@ fn original_code_required() -> ApiError {
     )
 }
 
-fn gave_up_waiting(attempt: Attempt, pending: &LedgerEntry) -> ApiError {
+fn another_call_is_under_way(attempt: Attempt, pending: &LedgerEntry) -> ApiError {
     if attempt.is_same_request(pending) {
         return ApiError::outcome_unknown();
     }

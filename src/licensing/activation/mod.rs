@@ -4,12 +4,15 @@
 //! twice, and one whose result is lost is flagged.
 
 mod guesses;
+mod later_no;
 mod ledger_call;
 mod reply;
 mod request;
 mod rules;
+mod saver;
 
 use std::collections::HashMap;
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -18,10 +21,12 @@ use tokio::sync::watch;
 use tokio::time::timeout_at;
 use tokio_util::task::TaskTracker;
 
+pub(super) use later_no::LaterNo;
 pub use request::{Action, ActivationRequest, Actor};
 
 use self::guesses::Guesses;
 use self::ledger_call::{LedgerCall, Progress};
+use self::saver::Saver;
 use super::signer::Signer;
 use super::state::CallResult;
 use super::verdict::Source;
@@ -36,6 +41,7 @@ pub struct Activator {
     database: Arc<Database>,
     state: Arc<LocalState>,
     recorder: Arc<Recorder>,
+    saver: Saver,
     signer: Signer,
     vault: Arc<Vault>,
     guesses: Guesses,
@@ -62,11 +68,12 @@ impl Activator {
             database: resources.database.clone(),
             state: state.clone(),
             recorder: recorder.clone(),
+            saver: Saver::new(resources, state),
             signer: Signer::new(resources),
             vault: resources.vault.clone(),
             guesses: Guesses::new(failed_activations),
             in_flight: Mutex::default(),
-            calls: resources.calls.clone(),
+            calls: resources.ledger_calls.clone(),
         }
     }
 
@@ -98,6 +105,11 @@ impl Activator {
         self.signer.sign(&recipient, hash, &answer, source)
     }
 
+    /// For as long as the process runs, puts back the results that the database loses.
+    pub async fn restore_lost_results(&self) -> Infallible {
+        self.saver.restore_lost_results().await
+    }
+
     fn start_or_join(
         self: &Arc<Self>,
         request: &ActivationRequest,
@@ -121,6 +133,7 @@ impl Activator {
                 database: &activator.database,
                 state: &activator.state,
                 recorder: &activator.recorder,
+                saver: &activator.saver,
                 vault: &activator.vault,
                 request: &request,
                 deadline,

@@ -1,7 +1,7 @@
 //! What a store's reply to an activation or a deactivation means. It does no I/O.
 
-use super::ActivationRequest;
 use super::rules::Attempt;
+use super::{ActivationRequest, LaterNo};
 use crate::keys::Vault;
 use crate::licensing::state::CallResult;
 use crate::licensing::verdict::Source;
@@ -19,6 +19,7 @@ pub struct Interpreter<'a> {
     pub request: &'a ActivationRequest,
     pub attempt: Attempt<'a>,
     pub history: &'a [LedgerEntry],
+    pub later_no: LaterNo,
 }
 
 impl Interpreter<'_> {
@@ -29,17 +30,28 @@ impl Interpreter<'_> {
         entry: &mut LedgerEntry,
     ) -> (CallResult, Event) {
         let reason;
+        let stray_code;
         let result = match reply {
             Ok(verified) => {
                 let mut said = verified.into_answer();
                 reason = said.reason.take();
+                stray_code = said.stray_code.take();
                 self.answered(said, entry)
             }
-            Err(error) => {
+            Err(mut error) => {
                 reason = Some(error.reason.clone());
+                stray_code = error.stray_code.take();
                 Err(failed(error, entry))
             }
         };
+
+        entry.sealed.stray_code = stray_code;
+        if entry.operation == Operation::Deactivation {
+            let new_code = entry.unused_code();
+            entry.new_code = new_code.map(|code| self.vault.hash_code(&entry.product, code));
+            // The licence has left the device, and the customer has nothing to bring it back with.
+            entry.flagged |= entry.state == EntryState::Done && entry.new_code.is_none();
+        }
 
         let event = self.event(entry, &result, reason);
         (result, event)
@@ -48,9 +60,7 @@ impl Interpreter<'_> {
     fn answered(&self, mut said: StoreAnswer, entry: &mut LedgerEntry) -> CallResult {
         entry.status = Some(said.status);
         if is_success(said.status) {
-            let new_code = said.details.activation_code.as_ref();
             entry.state = EntryState::Done;
-            entry.new_code = new_code.map(|code| self.vault.hash_code(&entry.product, code));
             entry.sealed.details = said.details.clone();
         } else {
             entry.state = EntryState::Refused;
@@ -63,14 +73,15 @@ impl Interpreter<'_> {
             }
         }
 
-        let answer = self.request.product.policy.store_answer(said, entry.at);
+        let mut answer = self.request.product.policy.store_answer(said, began(entry));
+        answer.checked_at = entry.at;
         entry.valid_until = Some(answer.valid_until);
         Ok((answer, Source::Store))
     }
 
     /// If it is this very device that the code is already activated on, what it was given then.
     fn details_of_own_activation(&self, no: Status) -> Option<Details> {
-        if no != Status::AlreadyActivated {
+        if no != Status::AlreadyActivated || self.later_no == LaterNo::Certain {
             return None;
         }
         let activation = self.attempt.live_activation(self.history)?;
@@ -96,7 +107,7 @@ impl Interpreter<'_> {
         };
 
         Event {
-            at: entry.at,
+            at: began(entry),
             kind,
             outcome,
             product: Some(entry.product.clone()),
@@ -106,6 +117,11 @@ impl Interpreter<'_> {
             request: self.request.caller.request,
         }
     }
+}
+
+/// When an entry's call began. Its date lies in the future if the clock has been set back.
+fn began(entry: &LedgerEntry) -> Time {
+    entry.at.min(Time::now())
 }
 
 fn failed(error: StoreError, entry: &mut LedgerEntry) -> ApiError {
@@ -128,7 +144,8 @@ pub fn replay(product: &Product, entry: &LedgerEntry) -> Answer {
     let details = entry.sealed.details.clone();
     match entry.operation {
         Operation::Activation => {
-            let mut answer = product.policy.answer(Status::Active, details, entry.at);
+            let mut answer = product.policy.answer(Status::Active, details, began(entry));
+            answer.checked_at = entry.at;
             if let Some(valid_until) = entry.valid_until {
                 answer.refresh_after = answer.refresh_after.min(valid_until);
                 answer.valid_until = valid_until;

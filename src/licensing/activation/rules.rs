@@ -1,7 +1,7 @@
 //! What a device's ledger entries mean for a new request. Pure.
 
-use super::{Action, Actor};
-use crate::model::{CodeHash, EntryState, LedgerEntry, Operation, Status, Time};
+use super::{Action, Actor, LaterNo};
+use crate::model::{CodeHash, LedgerEntry, Operation, Status, Time};
 
 /// An activation or deactivation, as the ledger compares them.
 #[derive(Clone, Copy)]
@@ -12,8 +12,6 @@ pub struct Attempt<'a> {
 
 /// What to do about an attempt.
 pub enum Step<'a> {
-    /// Another call for this device is under way.
-    Wait(&'a LedgerEntry),
     /// It has been done, and this is its result.
     Replay(&'a LedgerEntry),
     /// The device has not shown its original code.
@@ -23,15 +21,17 @@ pub enum Step<'a> {
 }
 
 impl Attempt<'_> {
-    /// `history` is the device's entries for this product, oldest first.
-    pub fn next_step<'h>(&self, history: &'h [LedgerEntry], now: Time) -> Step<'h> {
-        if let Some(pending) = history
-            .iter()
-            .find(|entry| entry.state == EntryState::Pending)
+    /// `history` is the device's entries for this product, oldest first, with none pending.
+    /// `later_no` is about [`Self::live_activation`].
+    pub fn next_step<'h>(
+        &self,
+        history: &'h [LedgerEntry],
+        later_no: LaterNo,
+        now: Time,
+    ) -> Step<'h> {
+        if later_no == LaterNo::None
+            && let Some(entry) = self.entry_to_replay(history, now)
         {
-            return Step::Wait(pending);
-        }
-        if let Some(entry) = self.entry_to_replay(history, now) {
             return Step::Replay(entry);
         }
         if let Action::Deactivate {
@@ -61,14 +61,16 @@ impl Attempt<'_> {
 
     /// Whether this no is what the store would say if an earlier, flagged try had worked.
     pub fn is_still_unknown(&self, history: &[LedgerEntry], no: Status) -> bool {
-        let already_done = match self.action {
-            Action::Activate { .. } => Status::AlreadyActivated,
-            Action::Deactivate { .. } => Status::UnknownLicense,
+        let says_already_done = match self.action {
+            Action::Activate { .. } => no == Status::AlreadyActivated,
+            Action::Deactivate { .. } => {
+                matches!(no, Status::UnknownLicense | Status::NotActivated)
+            }
         };
-        no == already_done
+        says_already_done
             && history
                 .iter()
-                .any(|entry| entry.flagged && self.repeats(entry))
+                .any(|entry| entry.is_unknown() && self.repeats(entry))
     }
 
     /// The latest live activation of this very code.

@@ -18,7 +18,7 @@ impl Admin {
             limit: REPORT_ROWS,
             ..Filter::default()
         };
-        self.recorder.flush().await?;
+        self.recorder.flush().await;
 
         let mut answers = Vec::new();
         for device in &filter.devices {
@@ -53,10 +53,9 @@ impl Admin {
     pub async fn erase(&self, device: &str, force: bool, caller: Caller) -> Result<(), ApiError> {
         let devices = self.catalog.candidate_ids(device)?;
         let event = Event::admin(EventKind::Erase, None, None, caller);
-        // The device's queued rows need no flush: they are dropped when their turn comes.
-        let committed = self.database.erase(&devices, force, &event).await?;
+        let erasure = self.database.erase(&devices, force, &event);
 
-        match self.state.apply_local(committed).await {
+        match self.commit(erasure).await? {
             Erasure::Erased => Ok(()),
             Erasure::Refused => Err(ApiError::new(
                 ErrorCode::Conflict,

@@ -33,13 +33,13 @@ impl Admin {
     pub async fn events(&self, query: &ListQuery<i64>) -> Result<Page<PastEvent>, ApiError> {
         let is_first_page = query.before.is_none();
         if is_first_page {
-            self.recorder.flush().await?;
+            self.recorder.flush().await;
         }
         Ok(self.database.events(&query.filter, query.before).await?)
     }
 
     pub async fn overview(&self) -> Result<Overview, ApiError> {
-        self.recorder.write_tally().await;
+        self.recorder.flush_with_tally().await;
         let first_hour = Time::now().start_of_hour() - HOUR * (OVERVIEW_HOURS - 1);
         let tallies = self.database.tallies(first_hour).await?;
 

@@ -45,7 +45,7 @@ impl Admin {
         &self,
         write: impl Future<Output = Result<Committed<T>, DatabaseError>>,
     ) -> Result<T, ApiError> {
-        self.recorder.flush().await?;
+        self.recorder.flush().await;
         let committed = write.await?;
         Ok(self.state.apply_local(committed).await)
     }

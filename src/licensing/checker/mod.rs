@@ -92,9 +92,10 @@ impl Checker {
             ));
         };
 
-        let answer = product
+        let mut answer = product
             .policy
-            .store_answer(verified.into_answer(), recipient.now);
+            .proof_answer(verified.into_answer(), recipient.now);
+        answer.checked_at = recipient.checked_at();
         let hash = hashes::of_check(&self.vault, product, device, None);
         self.signer.sign(&recipient, hash, &answer, Source::Proof)
     }
@@ -119,6 +120,10 @@ impl Checker {
                 Lookup::Fresh(entry) => {
                     self.metrics.cache_hits.inc();
                     return self.signer.sign_cached(&recipient, hash, &entry);
+                }
+                Lookup::Held(result) => {
+                    let (answer, source) = result?;
+                    return self.signer.sign(&recipient, hash, &answer, source);
                 }
                 Lookup::Miss(owner) => self.start_call(request, &recipient, hash, owner),
                 Lookup::InFlight(call) => call,
@@ -151,6 +156,7 @@ impl Checker {
             question: request.question.clone(),
             hash,
             caller: request.caller,
+            began: recipient.now,
             checked_at: LatestAnswer::next_checked_at(
                 owner.previous(),
                 deactivated_at,

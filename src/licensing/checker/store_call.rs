@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 use std::sync::Arc;
+use std::time::Duration;
 
-use crate::licensing::state::CallOwner;
-use crate::licensing::verdict::Source;
+use crate::licensing::state::{CallOwner, CallResult};
+use crate::licensing::verdict::{Recipient, Source};
 use crate::licensing::{ApiError, LocalState, Product, Recorder, policy};
 use crate::model::{
     Answer, AnswerRecord, Caller, Event, EventKind, LatestAnswer, Named, Outcome, QuestionHash,
@@ -12,6 +13,7 @@ use crate::model::{
 };
 use crate::outbound::StoreError;
 use crate::providers::{Priority, Question, StoreAnswer};
+use crate::storage::DatabaseError;
 use crate::telemetry::{self, EXPLAIN};
 
 /// One call to a store, on behalf of everyone who asks the same while it lasts.
@@ -23,7 +25,8 @@ pub struct StoreCall {
     pub hash: QuestionHash,
     /// The first who asked.
     pub caller: Caller,
-    /// When the call began, which is what its answer is dated by.
+    pub began: Time,
+    /// What its answer is dated by: `began`, unless the clock has been set back.
     pub checked_at: Time,
     /// The device's last deactivation when the call began.
     pub deactivated_at: Option<Time>,
@@ -57,43 +60,73 @@ impl StoreCall {
     async fn accept(&self, mut said: StoreAnswer, owner: CallOwner) {
         let status = said.status;
         let event = self.event(Outcome::of(status), status.name(), said.reason.take());
-        let answer = self.product.policy.store_answer(said, self.checked_at);
-        let latest = LatestAnswer::new(answer).merge(owner.previous());
-        let record = AnswerRecord {
-            question: self.hash,
-            product: self.product.name.clone(),
-            device: self.question.device.clone(),
-            qualifier: self.question.qualifier().map(Cow::into_owned),
-            latest: latest.clone(),
-        };
+        let mut answer = self.product.policy.store_answer(said, self.began);
+        answer.checked_at = self.checked_at;
+        let record = self.record(LatestAnswer::new(answer.clone()).after(owner.previous()));
 
         // Were this no lost in a crash, the yes that it overturns would come back as grace.
         if !status.is_yes() && self.is_standing_yes(owner.previous()) {
-            Box::pin(self.recorder.write_now(record, event)).await;
+            Box::pin(self.recorder.write_now(record.clone(), event)).await;
         } else {
-            self.recorder.queue(Some(record), event);
+            self.recorder.queue(Some(record.clone()), event);
         }
-
-        let result = Ok((latest.answer.clone(), Source::Store));
-        owner.finish(Some(latest), result);
+        owner.finish(Some(&record), Ok((answer, Source::Store)), None);
     }
 
     /// The store gave no verdict, so an earlier yes is served if there is one that still holds.
     async fn fall_back(&self, error: StoreError, owner: CallOwner) {
-        let stored = self
-            .state
-            .load_answer(&self.question.device, self.hash)
-            .await;
-        let learned = stored.map(|stored| stored.merge(owner.previous()));
-        let latest = learned.as_ref().or(owner.previous());
-        let grace = latest.and_then(|latest| self.grace(latest));
+        let (learned, grace) = self.look_for_grace().await.unwrap_or_default();
         tracing::debug!(
             target: EXPLAIN,
             "no verdict: {error}; an earlier yes that still holds: {}",
             grace.is_some()
         );
+        let hold = self.time_to_hold(&error, grace.as_ref());
 
-        let error = ApiError::from(error);
+        let result = self.report(error.into(), grace);
+        let learned = learned.map(|latest| self.record(latest));
+        owner.finish(learned.as_ref(), result, hold);
+    }
+
+    /// The latest answer to this question, and what to serve as grace.
+    async fn look_for_grace(
+        &self,
+    ) -> Result<(Option<LatestAnswer>, Option<Answer>), DatabaseError> {
+        let device = &self.question.device;
+        let recipient = self.state.look_up_recipient(&self.product, device, None)?;
+        let own = self.state.latest_answer(&recipient, self.hash).await;
+        let latest = if self.product.sends_version() {
+            self.state
+                .latest_for_any_version(&recipient, self.hash)
+                .await
+        } else {
+            own.clone()
+        };
+
+        // Looked up again, since the device may have been deactivated meanwhile.
+        let Recipient { rule, now, .. } =
+            self.state.look_up_recipient(&self.product, device, None)?;
+        let grace = latest.and_then(|latest| policy::grace(&latest, now, rule.deactivated_at));
+        Ok((own, grace))
+    }
+
+    /// How long a store that counts its calls is spared this question.
+    fn time_to_hold(&self, error: &StoreError, grace: Option<&Answer>) -> Option<Duration> {
+        if !self.product.counts_calls() {
+            return None;
+        }
+        match grace {
+            Some(answer) if !error.was_unsent() => Some(answer.refresh_after.since(Time::now())),
+            // The breaker and the store's own `Retry-After` see to the other failures.
+            None if error.was_answered() && error.retry_after.is_none() => {
+                Some(self.product.policy.denied_ttl())
+            }
+            _ => None,
+        }
+    }
+
+    /// Records a failure, and gives the result for the callers.
+    fn report(&self, error: ApiError, grace: Option<Answer>) -> CallResult {
         let outcome = if grace.is_some() {
             Outcome::Grace
         } else {
@@ -103,7 +136,7 @@ impl StoreCall {
         self.recorder.queue(None, event);
 
         let Some(answer) = grace else {
-            return owner.finish(learned, Err(error));
+            return Err(error);
         };
         if telemetry::may_log() {
             tracing::warn!(
@@ -113,25 +146,26 @@ impl StoreCall {
                 "the store gave no verdict; serving grace"
             );
         }
-        owner.finish(learned, Ok((answer, Source::Grace)));
+        Ok((answer, Source::Grace))
     }
 
-    fn grace(&self, latest: &LatestAnswer) -> Option<Answer> {
-        // The device may have been deactivated during the call.
-        let recipient = self
-            .state
-            .look_up_recipient(&self.product, &self.question.device, None)
-            .ok()?;
-        policy::grace(latest, recipient.now, recipient.rule.deactivated_at)
+    fn record(&self, latest: LatestAnswer) -> AnswerRecord {
+        AnswerRecord {
+            question: self.hash,
+            product: self.product.name.clone(),
+            device: self.question.device.clone(),
+            qualifier: self.question.qualifier().map(Cow::into_owned),
+            latest,
+        }
     }
 
     fn is_standing_yes(&self, previous: Option<&LatestAnswer>) -> bool {
-        previous.is_some_and(|latest| latest.is_standing_yes(self.checked_at, self.deactivated_at))
+        previous.is_some_and(|latest| latest.is_standing_yes(self.began, self.deactivated_at))
     }
 
     fn event(&self, outcome: Outcome, status: &'static str, reason: Option<String>) -> Event {
         Event {
-            at: self.checked_at,
+            at: self.began,
             kind: EventKind::Check,
             outcome,
             product: Some(self.product.name.clone()),

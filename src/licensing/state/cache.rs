@@ -3,31 +3,33 @@
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use parking_lot::Mutex;
 use quick_cache::Weighter;
-use tokio::sync::watch;
 
-use crate::licensing::ApiError;
-use crate::licensing::verdict::{Recipient, Source};
-use crate::model::{Answer, DeviceHash, LatestAnswer, QuestionHash};
+use super::in_flight::{CallOwner, CallResult, CallWatch, InFlight};
+use crate::licensing::verdict::Recipient;
+use crate::model::{AnswerRecord, DeviceHash, LatestAnswer, QuestionHash, Time};
 
 const SHARDS: u64 = 32;
 /// What an answer with no details counts for.
 const ENTRY_BYTES: u64 = 1024;
+const MAX_HELD_PER_SHARD: usize = 512;
 
 /// The latest answer to each recent question. Callers who miss it together share one call.
 ///
 /// It is sharded by device, so that all that is held of one device is under one lock.
 pub struct Cache(Vec<Arc<Mutex<Shard>>>);
 
-struct Shard {
+pub struct Shard {
     /// Questions that have had a yes.
     customers: Entries,
     /// All other noes. They are kept apart so that made-up ids cannot push a customer's grace out.
     strangers: Entries,
-    in_flight: HashMap<QuestionHash, InFlight>,
+    pub in_flight: HashMap<QuestionHash, InFlight>,
+    held: quick_cache::unsync::Cache<QuestionHash, Box<HeldResult>>,
 }
 
 type Entries = quick_cache::unsync::Cache<QuestionHash, Arc<CacheEntry>, BySize>;
@@ -36,18 +38,20 @@ type Entries = quick_cache::unsync::Cache<QuestionHash, Arc<CacheEntry>, BySize>
 pub struct CacheEntry {
     pub latest: LatestAnswer,
     device: DeviceHash,
+    product: Arc<str>,
+    qualifier: Option<Box<str>>,
+    cached_at: Time,
     /// Good for grace, but the next check goes to the store.
     stale: AtomicBool,
     /// The signed verdict for callers who send no nonce.
     pub signed_body: OnceLock<Bytes>,
 }
 
-/// A call to a store that is under way.
-struct InFlight {
+/// Grace or an error, which is given again for a while so that the store is left alone.
+struct HeldResult {
     device: DeviceHash,
-    watch: CallWatch,
-    /// What the operator or a deactivation has done to the device since the call began.
-    invalidated: Option<Invalidation>,
+    result: CallResult,
+    until: Instant,
 }
 
 /// What becomes of a device's cached answers after a change.
@@ -60,29 +64,14 @@ pub enum Invalidation {
 /// What the cache has for a question.
 pub enum Lookup {
     Fresh(Arc<CacheEntry>),
+    /// The store gave no verdict a moment ago, and is not to be asked again yet.
+    Held(CallResult),
     /// Nobody is asking the store, so the caller must.
     Miss(CallOwner),
     /// Someone is asking the store, and their result will do.
     InFlight(CallWatch),
     /// A call is under way that began too early to count. Look again when it has finished.
     InFlightButOutdated(CallWatch),
-}
-
-/// The answer that a call ended in and where that came from, or why there is no verdict.
-pub type CallResult = Result<(Answer, Source), ApiError>;
-
-/// A way to wait for a call's result.
-#[derive(Clone)]
-pub struct CallWatch(watch::Receiver<Option<CallResult>>);
-
-/// The duty to ask the store one question. Dropping it releases those who wait.
-pub struct CallOwner {
-    /// The entry that the call is to replace.
-    previous: Option<Arc<CacheEntry>>,
-    shard: Arc<Mutex<Shard>>,
-    question: QuestionHash,
-    result: watch::Sender<Option<CallResult>>,
-    is_finished: bool,
 }
 
 impl Cache {
@@ -100,6 +89,11 @@ impl Cache {
             Some(entry) if entry.is_fresh_for(recipient) => return Lookup::Fresh(entry),
             other => other,
         };
+        if let Some(held) = shard.held.get(&question)
+            && Instant::now() < held.until
+        {
+            return Lookup::Held(held.result.clone());
+        }
         if let Some(call) = shard.in_flight.get(&question) {
             return match call.invalidated {
                 None => Lookup::InFlight(call.watch.clone()),
@@ -107,20 +101,14 @@ impl Cache {
             };
         }
 
-        let (result, receiver) = watch::channel(None);
+        let owner = CallOwner::new(shared.clone(), question, previous);
         let call = InFlight {
             device,
-            watch: CallWatch(receiver),
+            watch: owner.watch(),
             invalidated: None,
         };
         shard.in_flight.insert(question, call);
-        Lookup::Miss(CallOwner {
-            previous,
-            shard: shared.clone(),
-            question,
-            result,
-            is_finished: false,
-        })
+        Lookup::Miss(owner)
     }
 
     /// The entry for a question, fresh or not.
@@ -128,14 +116,32 @@ impl Cache {
         self.shard(device).lock().get(question)
     }
 
+    /// Every entry for a device and product. It reads a whole shard, so a plain check avoids it.
+    pub fn answers_of(&self, recipient: &Recipient) -> Vec<AnswerRecord> {
+        let shard = self.shard(recipient.device_hash).lock();
+        let mut records = Vec::new();
+        for (question, entry) in shard.customers.iter().chain(shard.strangers.iter()) {
+            if entry.device == recipient.device_hash && entry.product == recipient.product.name {
+                records.push(AnswerRecord {
+                    question: *question,
+                    product: entry.product.clone(),
+                    device: recipient.device.clone(),
+                    qualifier: entry.qualifier.as_deref().map(str::to_owned),
+                    latest: entry.latest.clone(),
+                });
+            }
+        }
+        records
+    }
+
     pub fn invalidate(&self, device: DeviceHash, invalidation: Invalidation) {
         let mut shard = self.shard(device).lock();
         shard.invalidate(|each| each == device, invalidation);
     }
 
-    pub fn clear(&self) {
+    pub fn invalidate_all(&self, invalidation: Invalidation) {
         for shard in &self.0 {
-            shard.lock().invalidate(|_| true, Invalidation::Remove);
+            shard.lock().invalidate(|_| true, invalidation);
         }
     }
 
@@ -155,6 +161,7 @@ impl Shard {
             customers: entries(max_bytes - for_strangers),
             strangers: entries(for_strangers),
             in_flight: HashMap::new(),
+            held: quick_cache::unsync::Cache::new(MAX_HELD_PER_SHARD),
         }
     }
 
@@ -165,7 +172,36 @@ impl Shard {
             .cloned()
     }
 
-    fn insert(&mut self, question: QuestionHash, entry: CacheEntry) {
+    pub fn hold(
+        &mut self,
+        question: QuestionHash,
+        device: DeviceHash,
+        result: CallResult,
+        time: Duration,
+    ) {
+        let until = Instant::now() + time;
+        self.held.insert(
+            question,
+            Box::new(HeldResult {
+                device,
+                result,
+                until,
+            }),
+        );
+    }
+
+    pub fn insert(&mut self, record: &AnswerRecord, device: DeviceHash, is_fresh: bool) {
+        let question = record.question;
+        let entry = CacheEntry {
+            latest: record.latest.clone(),
+            device,
+            product: record.product.clone(),
+            qualifier: record.qualifier.as_deref().map(Box::from),
+            cached_at: Time::now(),
+            stale: AtomicBool::new(!is_fresh),
+            signed_body: OnceLock::new(),
+        };
+
         if entry.latest.yes_until.is_some() {
             self.strangers.remove(&question);
             self.customers.insert(question, Arc::new(entry));
@@ -186,6 +222,8 @@ impl Shard {
             });
         }
 
+        self.held.retain(|_, held| !concerns(held.device));
+
         for call in self.in_flight.values_mut() {
             // A later, milder invalidation must not undo a removal.
             if concerns(call.device) && call.invalidated != Some(Invalidation::Remove) {
@@ -205,60 +243,13 @@ fn entries(max_bytes: u64) -> Entries {
 
 impl CacheEntry {
     fn is_fresh_for(&self, recipient: &Recipient) -> bool {
-        !self.stale.load(Ordering::Relaxed)
+        // Its times are wrong if the clock has been set back since they were given.
+        let is_misdated = self.cached_at.is_ahead_of(recipient.now);
+        !is_misdated
+            && !self.stale.load(Ordering::Relaxed)
             && self
                 .latest
                 .is_fresh(recipient.now, recipient.rule.deactivated_at)
-    }
-}
-
-impl CallWatch {
-    pub async fn result(mut self) -> CallResult {
-        let finished = self.0.wait_for(Option::is_some).await;
-        let result = finished.ok().and_then(|result| result.clone());
-        result.unwrap_or_else(|| Err(ApiError::interrupted()))
-    }
-}
-
-impl CallOwner {
-    /// The cached answer that was not fresh enough.
-    pub fn previous(&self) -> Option<&LatestAnswer> {
-        self.previous.as_ref().map(|entry| &entry.latest)
-    }
-
-    pub fn watch(&self) -> CallWatch {
-        CallWatch(self.result.subscribe())
-    }
-
-    /// Ends the call: caches what it has learned, and gives its result to all who wait.
-    pub fn finish(mut self, learned: Option<LatestAnswer>, result: CallResult) {
-        let mut shard = self.shard.lock();
-        if let Some(call) = shard.in_flight.remove(&self.question)
-            && call.invalidated != Some(Invalidation::Remove)
-            && let Some(latest) = learned
-        {
-            // Only a store's own answer is kept as fresh.
-            let is_from_store = matches!(result, Ok((_, Source::Store)));
-            let entry = CacheEntry {
-                latest,
-                device: call.device,
-                stale: AtomicBool::new(call.invalidated.is_some() || !is_from_store),
-                signed_body: OnceLock::new(),
-            };
-            shard.insert(self.question, entry);
-        }
-        drop(shard);
-
-        self.is_finished = true;
-        self.result.send_replace(Some(result));
-    }
-}
-
-impl Drop for CallOwner {
-    fn drop(&mut self) {
-        if !self.is_finished {
-            self.shard.lock().in_flight.remove(&self.question);
-        }
     }
 }
 

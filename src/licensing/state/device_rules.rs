@@ -30,13 +30,16 @@ impl DeviceRules {
         self.0.read().is_some()
     }
 
-    /// Replaces all of them.
+    /// Replaces the overrides. A deactivation has happened, even if the database has lost it.
     pub fn load(&self, rules: &[(DeviceHash, ChangeKind)]) {
-        let mut by_device = ByDevice::new();
-        for (device, kind) in rules {
-            apply(&mut by_device, *device, kind);
+        let mut loaded = self.0.write();
+        let by_device = loaded.get_or_insert_default();
+        for earlier in by_device.values_mut().flatten() {
+            earlier.rule.override_rule = None;
         }
-        *self.0.write() = Some(by_device);
+        for (device, kind) in rules {
+            apply(by_device, *device, kind);
+        }
     }
 
     pub fn apply(&self, device: DeviceHash, kind: &ChangeKind) {
@@ -67,7 +70,10 @@ fn apply(by_device: &mut ByDevice, device: DeviceHash, kind: &ChangeKind) {
             rule.deactivated_at = Some(rule.deactivated_at.map_or(*at, |earlier| earlier.max(*at)));
         }
         ChangeKind::Erased => {
-            by_device.remove(&device);
+            // The tokens that were ended stay so.
+            for each in by_device.get_mut(&device).into_iter().flatten() {
+                each.rule.override_rule = None;
+            }
         }
         ChangeKind::Refreshed => {}
     }

@@ -1,25 +1,29 @@
-//! What this process holds in memory, and how it follows the database's change feed.
+//! What this process holds in memory, and the look-ups that join it with the database.
 
 mod cache;
 mod device_rules;
+mod feed;
+mod in_flight;
+mod recent_results;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use tokio::time::{sleep, timeout};
+use tokio::sync::Notify;
 
-pub(super) use cache::{CacheEntry, CallOwner, CallResult, CallWatch, Lookup};
+pub(super) use cache::{CacheEntry, Lookup};
+pub(super) use in_flight::{CallOwner, CallResult, CallWatch};
 
-use self::cache::{Cache, Invalidation};
+use self::cache::Cache;
 use self::device_rules::DeviceRules;
+use self::recent_results::RecentResults;
 use super::verdict::Recipient;
-use super::{DatabaseHealth, Product, Resources};
+use super::{Product, Resources, hashes};
 use crate::keys::Vault;
-use crate::model::{Change, ChangeKind, DeviceId, LatestAnswer, QuestionHash, Time};
-use crate::storage::{Committed, Database, DatabaseError, Feed};
+use crate::model::{AnswerRecord, DeviceId, LatestAnswer, QuestionHash, Status, Time};
+use crate::storage::{Database, DatabaseError, FeedPosition};
 
-const POLL_INTERVAL: Duration = Duration::from_millis(250);
 /// Deactivations are remembered at least this long, in case the policy was once more generous.
 const MIN_DEACTIVATIONS_KEPT: Duration = Duration::from_secs(90 * 86_400);
 
@@ -28,25 +32,29 @@ const MIN_DEACTIVATIONS_KEPT: Duration = Duration::from_secs(90 * 86_400);
 /// Every process that shares the database has one, and the change feed keeps them in step.
 pub struct LocalState {
     database: Arc<Database>,
-    health: Arc<DatabaseHealth>,
     vault: Arc<Vault>,
     pub(super) cache: Cache,
+    pub(super) recent_results: RecentResults,
     device_rules: DeviceRules,
-    /// The id of the last change applied.
-    last_change: Mutex<i64>,
+    position: Mutex<FeedPosition>,
     deactivations_kept: Duration,
+    /// When the database was last found to have gone back.
+    rewound_at: Mutex<Option<Instant>>,
+    rewound: Notify,
 }
 
 impl LocalState {
     pub(super) fn new(resources: &Resources, cache_bytes: u64, longest_yes: Duration) -> Self {
         Self {
             database: resources.database.clone(),
-            health: resources.health.clone(),
             vault: resources.vault.clone(),
             cache: Cache::new(cache_bytes),
+            recent_results: RecentResults::default(),
             device_rules: DeviceRules::default(),
-            last_change: Mutex::default(),
+            position: Mutex::default(),
             deactivations_kept: longest_yes.max(MIN_DEACTIVATIONS_KEPT),
+            rewound_at: Mutex::default(),
+            rewound: Notify::new(),
         }
     }
 
@@ -57,30 +65,6 @@ impl LocalState {
 
     pub fn cached_answers(&self) -> usize {
         self.cache.len()
-    }
-
-    /// Follows the feed, until a database that was down at start-up turns out to be unusable.
-    pub async fn run(&self) -> DatabaseError {
-        loop {
-            sleep(POLL_INTERVAL).await;
-            if let Err(error) = self.sync().await
-                && self.is_fatal(&error)
-            {
-                return error;
-            }
-        }
-    }
-
-    /// Migrates the database and loads the device rules, unless that is done, and applies new
-    /// changes.
-    pub async fn sync(&self) -> Result<(), DatabaseError> {
-        let result = self.read_feed().await;
-        match &result {
-            // The caller reports it, and stops.
-            Err(error) if self.is_fatal(error) => {}
-            other => self.health.note_read(other.as_ref().err()),
-        }
-        result
     }
 
     /// Looks up the rule for a device that is about to get a verdict.
@@ -106,96 +90,92 @@ impl LocalState {
         })
     }
 
-    /// The database's answer, which another replica may have written. `None` too while it is down.
-    pub(super) async fn load_answer(
+    /// The latest answer to a question, in memory or, as another replica's may be, in the database.
+    /// While that is down, memory alone decides.
+    pub(super) async fn latest_answer(
         &self,
-        device: &DeviceId,
+        recipient: &Recipient<'_>,
         question: QuestionHash,
     ) -> Option<LatestAnswer> {
-        if !self.health.is_readable() {
-            return None;
-        }
-        let record = self.database.answer(device, question).await.ok()??;
-        Some(record.latest)
-    }
-
-    /// Makes the changes that this process has just committed hold here at once.
-    pub(super) async fn apply_local<T>(&self, committed: Committed<T>) -> T {
-        for change in &committed.changes {
-            self.apply_in_order(std::slice::from_ref(change));
-            if self.has_applied(change) {
-                continue;
-            }
-
-            // Another replica's change comes before it.
-            let _ = timeout(POLL_INTERVAL, self.read_feed()).await;
-            if !self.has_applied(change) {
-                self.apply(change);
-            }
-        }
-        committed.value
-    }
-
-    pub(super) fn forget_old_deactivations(&self) {
-        self.device_rules.forget_before(self.oldest_deactivation());
-    }
-
-    async fn read_feed(&self) -> Result<(), DatabaseError> {
-        self.database.prepare().await?;
-        if !self.is_ready() {
-            return self.load_snapshot().await;
+        let mut stored = None;
+        if self.database.health().is_readable() {
+            let record = self.database.answer(recipient.device, question).await;
+            stored = record.ok().flatten();
         }
 
-        let last_change = *self.last_change.lock();
-        match self.database.changes(last_change).await? {
-            Feed::Changes(changes) => {
-                self.apply_in_order(&changes);
-                Ok(())
-            }
-            Feed::Lost => self.load_snapshot().await,
+        let entry = self.cache.get(recipient.device_hash, question);
+        let cached = entry.as_ref().map(|entry| &entry.latest);
+        match stored {
+            Some(stored) => Some(stored.latest.merge(cached, Time::now())),
+            None => cached.cloned(),
         }
     }
 
-    async fn load_snapshot(&self) -> Result<(), DatabaseError> {
-        let snapshot = self.database.snapshot(self.oldest_deactivation()).await?;
-        let mut last_change = self.last_change.lock();
-        self.device_rules.load(&snapshot.rules);
-        self.cache.clear();
-        *last_change = snapshot.last_change;
-        Ok(())
-    }
-
-    /// Applies each change once, and none whose predecessor is missing.
-    fn apply_in_order(&self, changes: &[Change]) {
-        let mut last_change = self.last_change.lock();
-        for change in changes {
-            if change.id == *last_change + 1 {
-                self.apply(change);
-                *last_change = change.id;
+    /// For a product that sends versions, the latest word on the purchase that they all share.
+    pub(super) async fn latest_for_any_version(
+        &self,
+        recipient: &Recipient<'_>,
+        question: QuestionHash,
+    ) -> Option<LatestAnswer> {
+        let Recipient {
+            product, device, ..
+        } = *recipient;
+        let mut latest: Option<LatestAnswer> = None;
+        for record in self.known_answers(recipient).await {
+            let version = record.qualifier.as_deref();
+            let is_current =
+                record.question == hashes::of_check(&self.vault, product, device, version);
+            // Anyone can ask about a made-up version, and the store might not find that one.
+            let may_be_made_up =
+                record.question != question && record.latest.answer.status == Status::NotPurchased;
+            if is_current && !may_be_made_up {
+                latest = Some(record.latest.merge(latest.as_ref(), Time::now()));
             }
         }
+        latest
     }
 
-    fn apply(&self, change: &Change) {
-        self.device_rules.apply(change.device, &change.kind);
-        let invalidation = match change.kind {
-            ChangeKind::Refreshed | ChangeKind::Deactivated { .. } => Invalidation::MarkStale,
-            ChangeKind::Erased => Invalidation::Remove,
-            ChangeKind::Overridden { .. } => return,
-        };
-        self.cache.invalidate(change.device, invalidation);
+    /// The latest answer to each question about a device and product, as far as can be found out.
+    pub(super) async fn known_answers(&self, recipient: &Recipient<'_>) -> Vec<AnswerRecord> {
+        let mut stored = Vec::new();
+        if self.database.health().is_readable() {
+            stored = self
+                .database
+                .answers(recipient.device)
+                .await
+                .unwrap_or_default();
+        }
+        self.with_cached_answers(recipient, stored)
     }
 
-    fn has_applied(&self, change: &Change) -> bool {
-        change.id <= *self.last_change.lock()
+    /// Those of `stored` that are about the recipient's product, brought up to date from memory.
+    pub(super) fn with_cached_answers(
+        &self,
+        recipient: &Recipient,
+        mut stored: Vec<AnswerRecord>,
+    ) -> Vec<AnswerRecord> {
+        stored.retain(|record| record.product == recipient.product.name);
+        for cached in self.cache.answers_of(recipient) {
+            match stored
+                .iter_mut()
+                .find(|record| record.question == cached.question)
+            {
+                Some(record) => {
+                    record.latest = cached.latest.merge(Some(&record.latest), Time::now())
+                }
+                None => stored.push(cached),
+            }
+        }
+        stored
     }
 
-    /// A replica that is serving goes on with what it holds, whatever is wrong with the database.
-    fn is_fatal(&self, error: &DatabaseError) -> bool {
-        matches!(error, DatabaseError::Unusable(_)) && !self.is_ready()
+    pub(super) fn deactivations_kept(&self) -> Duration {
+        self.deactivations_kept
     }
 
-    fn oldest_deactivation(&self) -> Time {
-        Time::now() - self.deactivations_kept
+    pub(super) fn forget_what_is_old(&self, now: Time) {
+        self.device_rules
+            .forget_before(now - self.deactivations_kept);
+        self.recent_results.forget_old();
     }
 }

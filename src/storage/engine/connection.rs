@@ -5,16 +5,17 @@ use std::time::Duration;
 
 use sqlx::pool::PoolConnection;
 use sqlx::{Postgres, Sqlite};
+use tokio::time::error::Elapsed;
 use tokio::time::{Instant, timeout_at};
 
 use super::param::bind;
-use super::{Param, Params, Row};
+use super::{Param, Params, Row, postgres};
 use crate::storage::DatabaseError;
 
-/// A replica that is cut off in a transaction must not keep the others waiting on its locks.
+/// What we have answered must be on disk, even where the server is set not to wait for that.
 const POSTGRES_BEGIN: &str = "BEGIN; \
-    SET LOCAL idle_in_transaction_session_timeout = 1500; \
-    SET LOCAL statement_timeout = 2000";
+    SELECT set_config('synchronous_commit', 'on', true) \
+    WHERE current_setting('synchronous_commit') = 'off'";
 
 /// Rows are inserted in these few numbers at a time, so that the statements stay prepared.
 const INSERT_SIZES: [usize; 5] = [256, 64, 16, 4, 1];
@@ -31,8 +32,12 @@ pub struct Connection {
     engine: Option<EngineConnection>,
     deadline: Instant,
     in_statement: bool,
-    /// It has an open transaction, or may hold some other lock.
-    holds_locks: bool,
+    in_transaction: bool,
+    /// Its session has been changed, or may hold a lock, so it must not be used again.
+    is_single_use: bool,
+    /// Why its last statement failed.
+    pub failure: Option<DatabaseError>,
+    pub rows_changed: u64,
 }
 
 impl Connection {
@@ -41,7 +46,10 @@ impl Connection {
             engine: Some(engine),
             deadline,
             in_statement: false,
-            holds_locks: false,
+            in_transaction: false,
+            is_single_use: false,
+            failure: None,
+            rows_changed: 0,
         }
     }
 
@@ -55,35 +63,55 @@ impl Connection {
         matches!(self.engine, Some(EngineConnection::Postgres(_)))
     }
 
-    /// Closes the connection when it is dropped, along with any lock that it holds.
-    pub fn close_after_use(&mut self) {
-        self.holds_locks = true;
-    }
-
-    /// For a large read that no request waits on.
-    pub fn extend_deadline(&mut self, by: Duration) {
-        self.deadline += by;
-    }
-
-    pub async fn begin(&mut self) -> Result<(), DatabaseError> {
-        self.holds_locks = true;
-        let deadline = self.deadline;
-        match self.engine()? {
-            EngineConnection::Postgres(connection) => {
-                let begin = sqlx::raw_sql(POSTGRES_BEGIN).execute(&mut **connection);
-                timeout_at(deadline, begin).await??;
-            }
-            EngineConnection::Sqlite(_) => {
-                self.execute("BEGIN IMMEDIATE", []).await?;
-            }
+    /// For long work that no request waits on. A PostgreSQL session is closed after it.
+    pub async fn allow_time(&mut self, time: Duration) -> Result<(), DatabaseError> {
+        if self.is_postgres() {
+            self.is_single_use = true;
+            let sql = "SELECT set_config('statement_timeout', $1, false)";
+            self.fetch(sql, [time.as_millis().to_string().into()])
+                .await?;
         }
+        self.deadline = Instant::now() + time;
         Ok(())
     }
 
-    /// Runs `COMMIT` or `ROLLBACK`.
-    pub async fn end_transaction(&mut self, statement: &str) -> Result<(), DatabaseError> {
-        self.execute(statement, []).await?;
-        self.holds_locks = false;
+    pub async fn begin(&mut self) -> Result<(), DatabaseError> {
+        self.in_transaction = true;
+        let sql = if self.is_postgres() {
+            POSTGRES_BEGIN
+        } else {
+            "BEGIN IMMEDIATE"
+        };
+        self.run_script(sql).await
+    }
+
+    /// Runs `COMMIT` or `ROLLBACK`. It has a time of its own, since a commit that we stop waiting
+    /// for leaves us not knowing whether it happened.
+    pub async fn end_transaction(
+        &mut self,
+        statement: &'static str,
+        time: Duration,
+    ) -> Result<(), DatabaseError> {
+        self.deadline = Instant::now() + time;
+        self.run_script(statement).await?;
+        self.in_transaction = false;
+        Ok(())
+    }
+
+    /// Runs statements that have no parameters, in one round trip.
+    pub async fn run_script(&mut self, sql: &'static str) -> Result<(), DatabaseError> {
+        let deadline = self.start_statement();
+        let script = sqlx::raw_sql(sql);
+        match self.engine()? {
+            EngineConnection::Sqlite(connection) => {
+                let result = timeout_at(deadline, script.execute(&mut **connection)).await;
+                self.end_statement(result)?;
+            }
+            EngineConnection::Postgres(connection) => {
+                let result = timeout_at(deadline, script.execute(&mut **connection)).await;
+                self.end_statement(result)?;
+            }
+        }
         Ok(())
     }
 
@@ -93,19 +121,20 @@ impl Connection {
         sql: &str,
         params: impl Params<'a>,
     ) -> Result<u64, DatabaseError> {
-        self.in_statement = true;
-        let deadline = self.deadline;
+        let deadline = self.start_statement();
         let changed = match self.engine()? {
             EngineConnection::Sqlite(connection) => {
                 let statement = bind(sql, params).execute(&mut **connection);
-                timeout_at(deadline, statement).await??.rows_affected()
+                let result = timeout_at(deadline, statement).await;
+                self.end_statement(result)?.rows_affected()
             }
             EngineConnection::Postgres(connection) => {
                 let statement = bind(sql, params).execute(&mut **connection);
-                timeout_at(deadline, statement).await??.rows_affected()
+                let result = timeout_at(deadline, statement).await;
+                self.end_statement(result)?.rows_affected()
             }
         };
-        self.in_statement = false;
+        self.rows_changed += changed;
         Ok(changed)
     }
 
@@ -114,22 +143,21 @@ impl Connection {
         sql: &str,
         params: impl Params<'a>,
     ) -> Result<Vec<Row>, DatabaseError> {
-        self.in_statement = true;
-        let deadline = self.deadline;
-        let rows = match self.engine()? {
+        let deadline = self.start_statement();
+        match self.engine()? {
             EngineConnection::Sqlite(connection) => {
                 let statement = bind(sql, params).fetch_all(&mut **connection);
-                let rows = timeout_at(deadline, statement).await??;
-                rows.into_iter().map(Row::Sqlite).collect()
+                let result = timeout_at(deadline, statement).await;
+                let rows = self.end_statement(result)?;
+                Ok(rows.into_iter().map(Row::Sqlite).collect())
             }
             EngineConnection::Postgres(connection) => {
                 let statement = bind(sql, params).fetch_all(&mut **connection);
-                let rows = timeout_at(deadline, statement).await??;
-                rows.into_iter().map(Row::Postgres).collect()
+                let result = timeout_at(deadline, statement).await;
+                let rows = self.end_statement(result)?;
+                Ok(rows.into_iter().map(Row::Postgres).collect())
             }
-        };
-        self.in_statement = false;
-        Ok(rows)
+        }
     }
 
     /// The first column of the first row; 0 for none, or for null.
@@ -152,47 +180,83 @@ impl Connection {
         rows: Vec<[Param<'_>; COLUMNS]>,
         tail: &str,
     ) -> Result<(), DatabaseError> {
+        self.insert_with(head, rows, tail, None).await
+    }
+
+    /// As [`Self::insert`], where `tail` may end in a comparison with one more number.
+    pub async fn insert_with<const COLUMNS: usize>(
+        &mut self,
+        head: &str,
+        rows: Vec<[Param<'_>; COLUMNS]>,
+        tail: &str,
+        last_param: Option<i64>,
+    ) -> Result<(), DatabaseError> {
         let mut rows = rows.into_iter();
         while let Some(count) = INSERT_SIZES.into_iter().find(|count| *count <= rows.len()) {
-            let values = self.placeholders(count, COLUMNS);
-            let params: Vec<_> = rows.by_ref().take(count).flatten().collect();
-            self.execute(&format!("{head} VALUES ({values}) {tail}"), params)
-                .await?;
+            let mut sql = format!("{head} VALUES (");
+            for index in 0..count * COLUMNS {
+                if index > 0 {
+                    let starts_row = index % COLUMNS == 0;
+                    sql.push_str(if starts_row { "),(" } else { "," });
+                }
+                self.push_placeholder(&mut sql, index);
+            }
+            sql.push_str(") ");
+            sql.push_str(tail);
+
+            let mut params: Vec<_> = rows.by_ref().take(count).flatten().collect();
+            if let Some(number) = last_param {
+                self.push_placeholder(&mut sql, params.len());
+                params.push(number.into());
+            }
+            self.execute(&sql, params).await?;
         }
         Ok(())
     }
 
-    /// `$1,$2),($3,$4` for two rows of two columns.
-    fn placeholders(&self, rows: usize, columns: usize) -> String {
-        let mut sql = String::new();
-        for index in 0..rows * columns {
-            if index > 0 {
-                let starts_row = index % columns == 0;
-                sql.push_str(if starts_row { "),(" } else { "," });
-            }
-            if self.is_postgres() {
-                // Writing to a string cannot fail.
-                let _ = write!(sql, "${}", index + 1);
-            } else {
-                // SQLite finds a numbered parameter by a linear search.
-                sql.push('?');
-            }
+    fn push_placeholder(&self, sql: &mut String, index: usize) {
+        if self.is_postgres() {
+            // Writing to a string cannot fail.
+            let _ = write!(sql, "${}", index + 1);
+        } else {
+            // SQLite finds a numbered parameter by a linear search.
+            sql.push('?');
         }
-        sql
+    }
+
+    fn start_statement(&mut self) -> Instant {
+        self.in_statement = true;
+        self.deadline
+    }
+
+    fn end_statement<T>(
+        &mut self,
+        result: Result<sqlx::Result<T>, Elapsed>,
+    ) -> Result<T, DatabaseError> {
+        let error = match result {
+            Ok(Ok(value)) => {
+                self.in_statement = false;
+                return Ok(value);
+            }
+            Ok(Err(error)) => DatabaseError::from(error),
+            Err(elapsed) => DatabaseError::from(elapsed),
+        };
+        self.failure = Some(error.clone());
+        Err(error)
     }
 }
 
-/// A connection that was left in the middle of something is closed, which rolls it back. Handing
-/// it to the pool would have it wait there for a server that may be gone.
+/// A connection that was left in the middle of something is closed, which rolls it back.
 impl Drop for Connection {
     fn drop(&mut self) {
-        if !self.in_statement && !self.holds_locks {
-            return;
-        }
+        let is_reusable = !self.in_statement && !self.in_transaction && !self.is_single_use;
         match self.engine.take() {
-            Some(EngineConnection::Sqlite(connection)) => drop(connection.detach()),
-            Some(EngineConnection::Postgres(connection)) => drop(connection.detach()),
-            None => {}
+            Some(EngineConnection::Sqlite(connection)) if !is_reusable => drop(connection.detach()),
+            Some(EngineConnection::Postgres(connection)) if is_reusable => {
+                postgres::release(connection)
+            }
+            Some(EngineConnection::Postgres(connection)) => postgres::discard(connection),
+            _ => {}
         }
     }
 }

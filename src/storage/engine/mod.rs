@@ -3,6 +3,9 @@
 mod connection;
 mod param;
 mod pools;
+mod postgres;
+mod postgres_address;
+mod postgres_url;
 mod row;
 
 use std::time::Duration;
@@ -11,6 +14,7 @@ pub use connection::{Connection, EngineConnection};
 pub(super) use param::params;
 pub use param::{Param, Params};
 pub use pools::Pools;
+pub use postgres_url::PostgresUrl;
 pub use row::Row;
 
 /// How long one piece of work may wait, from asking for a connection to its commit.

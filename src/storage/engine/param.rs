@@ -47,6 +47,7 @@ param_from! {
     Time => Number, Time::micros;
     &'a str => Text, Cow::from;
     String => Text, Cow::from;
+    Cow<'a, str> => Text, Cow::from;
     Vec<u8> => Bytes, Vec::from;
     [u8; 16] => Bytes, Vec::from;
 }

@@ -2,18 +2,16 @@
 
 use std::path::Path;
 
-use secrecy::{ExposeSecret, SecretString};
 use sqlx::pool::PoolOptions;
-use sqlx::postgres::PgConnectOptions;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
-use sqlx::{ConnectOptions, PgPool, SqlitePool};
+use sqlx::{ConnectOptions, SqlitePool};
 use tokio::time::Instant;
 
-use super::{Connection, DATABASE_TIMEOUT, EngineConnection};
+use super::postgres::PostgresPool;
+use super::{Connection, DATABASE_TIMEOUT, EngineConnection, PostgresUrl};
 use crate::storage::DatabaseError;
 
 const SQLITE_READERS: u32 = 4;
-const POSTGRES_CONNECTIONS: u32 = 16;
 
 /// The connections to one database. None is made until it is needed.
 pub enum Pools {
@@ -22,7 +20,7 @@ pub enum Pools {
         writer: SqlitePool,
         readers: SqlitePool,
     },
-    Postgres(PgPool),
+    Postgres(PostgresPool),
 }
 
 impl Pools {
@@ -48,17 +46,16 @@ impl Pools {
         }
     }
 
-    pub fn postgres(url: &SecretString) -> Result<Self, DatabaseError> {
-        let Ok(options) = url.expose_secret().parse::<PgConnectOptions>() else {
-            return Err(DatabaseError::unusable(
-                "database.url: has an option that is not valid, such as its `sslmode`",
-            ));
-        };
-        let options = options
-            .application_name("vendorgate")
-            .disable_statement_logging();
-        let pool = pool_options(POSTGRES_CONNECTIONS).connect_lazy_with(options);
-        Ok(Self::Postgres(pool))
+    pub fn postgres(url: PostgresUrl, max_connections: u32) -> Self {
+        Self::Postgres(PostgresPool::new(url, max_connections))
+    }
+
+    /// Makes a first connection to PostgreSQL, and says why if it cannot.
+    pub async fn reach(&self) -> Result<(), DatabaseError> {
+        match self {
+            Self::Sqlite { .. } => Ok(()),
+            Self::Postgres(pool) => pool.reach().await,
+        }
     }
 
     pub fn is_postgres(&self) -> bool {
@@ -95,13 +92,9 @@ impl Pools {
 }
 
 fn sqlite_pool(size: u32, options: SqliteConnectOptions) -> SqlitePool {
-    pool_options(size)
-        .test_before_acquire(false)
-        .connect_lazy_with(options)
-}
-
-fn pool_options<Engine: sqlx::Database>(size: u32) -> PoolOptions<Engine> {
     PoolOptions::new()
         .max_connections(size)
         .acquire_timeout(DATABASE_TIMEOUT)
+        .test_before_acquire(false)
+        .connect_lazy_with(options)
 }

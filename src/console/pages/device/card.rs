@@ -8,7 +8,7 @@ use crate::console::extract::Form;
 use crate::console::route::Route;
 use crate::console::ui::{parts, words};
 use crate::licensing::{AnswerSummary, LedgerItem};
-use crate::model::{Named, Outcome, Override, PastEvent, Status, Time};
+use crate::model::{EntryState, Named, Operation, Outcome, Override, PastEvent, Status, Time};
 
 /// The card for one product under one id.
 pub fn product_card(view: &View, summary: &ProductSummary) -> Markup {
@@ -31,16 +31,22 @@ pub fn product_card(view: &View, summary: &ProductSummary) -> Markup {
     }
 }
 
-/// The code that a deactivation returned; nothing for any other item, or once the code is used.
+/// The code that the store returned; nothing if there was none, or once it is used.
 fn unused_code_notice(item: &LedgerItem) -> Markup {
+    let is_expected = item.operation == Operation::Deactivation && item.state == EntryState::Done;
     html! {
         @if let Some(code) = &item.activation_code {
             div.notice.good {
                 "New activation code"
                 @if let Some(number) = &item.license_number { " for licence " (number) }
                 code.secret { (code.expose()) }
-                "It is the licence itself, so give it to the customer alone. It shows here until \
-                it is used."
+                @if is_expected {
+                    "It is the licence itself, so give it to the customer alone. It shows here \
+                    until it is used."
+                } @else {
+                    "The store sent it with a reply that should hold none, and the device has not \
+                    seen it. Ask the store what it is for before you give it to the customer."
+                }
             }
         }
     }

@@ -64,6 +64,9 @@ fn dismiss_form(session: &Session, item: &LedgerItem, scope: Scope) -> Markup {
 }
 
 fn state(item: &LedgerItem) -> Label {
+    if item.flagged && item.state == EntryState::Done {
+        return Label::new(Tone::Unsure, "Done, but no code came");
+    }
     if item.flagged {
         return Label::new(Tone::Unsure, "Unknown");
     }
@@ -76,7 +79,10 @@ fn state(item: &LedgerItem) -> Label {
         EntryState::Done => match item.operation {
             Operation::Activation if item.live => Label::new(Tone::Good, "Live"),
             Operation::Activation => Label::new(Tone::Plain, "Ended"),
-            Operation::Deactivation if item.live => Label::new(Tone::Good, "Done, code unused"),
+            Operation::Deactivation if item.activation_code.is_some() => {
+                Label::new(Tone::Good, "Done, code unused")
+            }
+            Operation::Deactivation if item.live => Label::new(Tone::Plain, "Done, with no code"),
             Operation::Deactivation => Label::new(Tone::Plain, "Done, code used"),
         },
     }

@@ -43,6 +43,16 @@ named_enum! {
         Skew = "skew",
         Swapped = "swapped",
         Foreign = "foreign",
+        CodeWithError = "code_with_error",
+        NoCode = "no_code",
+        ExtraCode = "extra_code",
+    }
+}
+
+impl Fault {
+    /// Whether it changes where a reply has an activation code.
+    pub fn is_about_codes(self) -> bool {
+        matches!(self, Self::CodeWithError | Self::NoCode | Self::ExtraCode)
     }
 }
 

@@ -37,6 +37,11 @@ pub trait Store: Send + Sync {
         !matches!(fault, Fault::Swapped | Fault::Foreign)
     }
 
+    /// Whether it has activation codes, and so the faults that are about them.
+    fn has_codes(&self) -> bool {
+        false
+    }
+
     /// Adds what is its own to `GET /control/{store}`.
     fn extend_report(&self, _report: &mut Map<String, Value>) {}
 }

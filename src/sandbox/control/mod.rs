@@ -95,7 +95,8 @@ async fn run_action(
 
 fn set_fault(store: &dyn Store, fields: &Fields) -> Result<Value, InvalidInput> {
     let plan = FaultPlan::read(fields)?;
-    if !store.supports_fault(plan.fault) {
+    let lacks_codes = plan.fault.is_about_codes() && !store.has_codes();
+    if lacks_codes || !store.supports_fault(plan.fault) {
         let expected = format!("is not one that {} has", store.name());
         return Err(InvalidInput::field("fault", expected));
     }

@@ -22,7 +22,7 @@ pub const SUBSCRIBER: &str = "ABCD1234";
 
 /// The product code of `ticker` in the sandbox's settings.
 const TICKER_CODE: &str = "40bd001563085fc35165329ea1ff5c5ecbdbbeef";
-/// The message that marks a no. With any other, the proxy takes the reply for an error.
+/// The message of an ordinary no.
 const NOT_SUBSCRIBED: &str = "Subscription is not active.";
 const DEFAULT_LEASE: Duration = Duration::from_secs(3600);
 const MAX_DEVICE_CHARS: usize = 64;
@@ -112,6 +112,14 @@ impl Records {
             (SUBSCRIBER, Subscription::new(active, None)),
             ("EXPIRED1", Subscription::new(Status::Expired, None)),
             ("ERROR1", store_error),
+            (
+                "NODISPLAY1",
+                Subscription::unauthorized("Display not found."),
+            ),
+            (
+                "NOCOMPANY1",
+                Subscription::unauthorized("Company not found."),
+            ),
         ] {
             subscriptions.insert((id.to_owned(), TICKER_CODE.to_owned()), subscription);
         }

@@ -78,7 +78,9 @@ impl WinCan {
             Fault::Forged | Fault::Unsigned | Fault::Replayed => {
                 Reply::granted(ACTIVE_LICENCE, Uuid::nil(), None)
             }
-            _ => records.perform(operation, headers, &request),
+            fault => records
+                .perform(operation, headers, &request)
+                .after_fault(fault, operation),
         };
         drop(records);
 
@@ -126,10 +128,14 @@ impl Records {
     }
 
     fn perform(&mut self, operation: Operation, headers: &HeaderMap, request: &Value) -> Reply {
-        match Command::read(operation, headers, request) {
-            Ok(Command::Activate { device, code }) => self.licences.activate(device, code),
-            Ok(Command::Deactivate { device, number }) => self.licences.deactivate(device, number),
-            Ok(Command::Check { device, number }) => self.licences.check(device, number),
+        let dialect = self.dialect;
+        let licences = &mut self.licences;
+        match Command::read(operation, headers, request, dialect) {
+            Ok(Command::Activate { device, code }) => licences.activate(device, code),
+            Ok(Command::Deactivate { device, number }) => {
+                licences.deactivate(device, number, dialect)
+            }
+            Ok(Command::Check { device, number }) => licences.check(device, number, dialect),
             Err(error) => error.into(),
         }
     }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::MACHINE;
 use super::reply::Reply;
+use super::{Dialect, MACHINE};
 use crate::model::InvalidInput;
 use crate::sandbox::recent::RecentSet;
 use crate::sandbox::store::check_capacity;
@@ -14,6 +14,8 @@ use crate::sandbox::store::check_capacity;
 /// The licence that [`MACHINE`] holds from the start.
 pub const ACTIVE_LICENCE: i64 = 1001;
 const FIRST_SOLD_LICENCE: i64 = 3001;
+const EXPIRED: &str = "license_expired";
+pub const DELETED: &str = "license_deleted";
 
 /// Every licence, and the activation codes that have been used.
 pub struct Licences {
@@ -27,7 +29,7 @@ struct Licence {
     device: Option<Uuid>,
     unspent_code: Option<String>,
     activations: u64,
-    /// The error reason that every operation on it gets.
+    /// The error reason that operations on it get.
     error_reason: Option<String>,
     /// The `errorDetails` of its replies.
     message: Option<String>,
@@ -48,8 +50,8 @@ impl Licences {
         by_number.insert(1002, Licence::default());
 
         for (number, code, reason) in [
-            (1003, "DEMO-EXPIRED", "license_expired"),
-            (1004, "DEMO-DELETED", "license_deleted"),
+            (1003, "DEMO-EXPIRED", EXPIRED),
+            (1004, "DEMO-DELETED", DELETED),
         ] {
             let licence = Licence {
                 device,
@@ -95,12 +97,14 @@ impl Licences {
     }
 
     /// Frees a licence from `device`, and gives it a new code.
-    pub fn deactivate(&mut self, device: Uuid, number: i64) -> Reply {
+    pub fn deactivate(&mut self, device: Uuid, number: i64, dialect: Dialect) -> Reply {
         let Some(licence) = self.by_number.get_mut(&number) else {
             return Reply::error("wrong_number", None);
         };
-        if let Some(reason) = &licence.error_reason {
-            return licence.error(reason);
+        match (licence.error_reason.as_deref(), dialect) {
+            (None, _) | (Some(EXPIRED), Dialect::Strict) => {}
+            (Some(DELETED), Dialect::Strict) => return licence.error("wrong_number"),
+            (Some(reason), _) => return licence.error(reason),
         }
         if licence.device != Some(device) {
             return licence.error("wrong_number");
@@ -113,17 +117,22 @@ impl Licences {
     }
 
     /// Says whether a licence is activated on `device`.
-    pub fn check(&self, device: Uuid, number: i64) -> Reply {
+    pub fn check(&self, device: Uuid, number: i64, dialect: Dialect) -> Reply {
         let Some(licence) = self.by_number.get(&number) else {
             return Reply::error("wrong_number", None);
         };
-        if let Some(reason) = &licence.error_reason {
-            return licence.error(reason);
-        }
+        let is_expired = match (licence.error_reason.as_deref(), dialect) {
+            (None, _) => false,
+            (Some(EXPIRED), Dialect::Strict) => true,
+            (Some(reason), _) => return licence.error(reason),
+        };
         if licence.device != Some(device) {
             return licence.error("not_activated");
         }
 
+        if is_expired {
+            return Reply::granted_but_expired(number, device, licence.message.as_deref());
+        }
         Reply::granted(number, device, licence.message.as_deref())
     }
 
@@ -216,6 +225,7 @@ impl Licence {
     }
 }
 
-fn new_code() -> String {
+/// An activation code that has not been used before.
+pub fn new_code() -> String {
     format!("SANDBOX-{}", hex::encode_upper(rand::random::<[u8; 10]>()))
 }

@@ -23,7 +23,7 @@ use super::recent::RecentSet;
 use super::store::Store;
 use super::traffic::Traffic;
 use crate::keys;
-use crate::model::{Fields, InvalidInput};
+use crate::model::{Fields, InvalidInput, named_enum};
 use crate::providers::wincan::envelope::DecryptionKey;
 
 pub const SECRET: &str = "sandbox-wincan-secret";
@@ -34,6 +34,16 @@ pub const MACHINE: &str = "ee1ff1b9-fd3e-4931-ae46-908e5ad4537b";
 const SERVER_KEY: &str = include_str!("../../../config/sandbox-wincan-server.xml");
 const MAX_BODY_BYTES: usize = 64 << 10;
 const MAX_CODE_CHARS: usize = 256;
+
+named_enum! {
+    /// How the server behaves where the manual can be read in two ways.
+    Dialect {
+        /// It takes any e-mail address or none, and reports a licence's state to every operation.
+        Lenient = "lenient",
+        /// It validates every field, and gives each operation only the errors listed for it.
+        Strict = "strict",
+    }
+}
 
 /// A server that activates, deactivates and checks licences, in encrypted envelopes.
 pub struct WinCan {
@@ -46,6 +56,7 @@ pub struct WinCan {
 }
 
 struct Records {
+    dialect: Dialect,
     licences: Licences,
     message_tokens: RecentSet,
     calls: HashMap<Operation, u64>,
@@ -72,11 +83,22 @@ impl WinCan {
         records.licences.set_state(number, state, message)?;
         Ok(json!({ "license_number": number, "state": state }))
     }
+
+    fn set_dialect(&self, fields: &Fields, dialect: Dialect) -> Result<Value, InvalidInput> {
+        if fields.optional("license_number")?.is_some() {
+            let expected = "holds for the whole store, so it takes no `license_number`";
+            return Err(InvalidInput::field("dialect", expected));
+        }
+
+        self.records.lock().dialect = dialect;
+        Ok(json!({ "dialect": dialect }))
+    }
 }
 
 impl Records {
     fn new() -> Self {
         Self {
+            dialect: Dialect::Lenient,
             licences: Licences::new(),
             message_tokens: RecentSet::default(),
             calls: HashMap::new(),
@@ -114,16 +136,24 @@ impl Store for WinCan {
     }
 
     fn refund(&self, fields: &Fields) -> Result<Value, InvalidInput> {
-        self.set_state(fields, "license_deleted")
+        self.set_state(fields, licences::DELETED)
     }
 
     fn set(&self, fields: &Fields) -> Result<Value, InvalidInput> {
+        if let Some(dialect) = fields.choice("dialect")? {
+            return self.set_dialect(fields, dialect);
+        }
+
         let state = control::read_state(fields)?;
         self.set_state(fields, state)
     }
 
     fn reset(&self) {
         *self.records.lock() = Records::new();
+    }
+
+    fn has_codes(&self) -> bool {
+        true
     }
 
     fn extend_report(&self, report: &mut Map<String, Value>) {

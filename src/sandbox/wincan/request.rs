@@ -8,8 +8,8 @@ use serde_json::Value;
 use sha2::Sha256;
 use uuid::Uuid;
 
-use super::SECRET;
 use super::reply::Reply;
+use super::{Dialect, SECRET};
 use crate::model::Time;
 use crate::sandbox::request::{field, header};
 
@@ -98,11 +98,15 @@ impl<'a> Command<'a> {
         operation: Operation,
         headers: &HeaderMap,
         request: &'a Value,
+        dialect: Dialect,
     ) -> Result<Self, RequestError> {
         if header(headers, "content-type") != Some(operation.content_type()) {
             return Err(RequestError::UnsupportedProduct);
         }
         check_common_fields(operation, request)?;
+        if dialect == Dialect::Strict {
+            check_strictly(request)?;
+        }
 
         let device = read_guid(request, "hardwareId")?;
         let command = match operation {
@@ -152,6 +156,26 @@ fn check_common_fields(operation: Operation, request: &Value) -> Result<(), Requ
     read_guid(request, "requestId")?;
     read_guid(request, "sessionId")?;
     Ok(())
+}
+
+/// What a .NET validator might ask: no empty GUID, a positive `int`, and an e-mail address.
+fn check_strictly(request: &Value) -> Result<(), RequestError> {
+    for name in ["hardwareId", "sessionId"] {
+        if read_guid(request, name)?.is_nil() {
+            return Err(RequestError::InvalidField(name));
+        }
+    }
+
+    if let Some(number) = request["licenseNumber"].as_i64()
+        && !(1..=i64::from(i32::MAX)).contains(&number)
+    {
+        return Err(RequestError::InvalidField("licenseNumber"));
+    }
+
+    match read_text(request, "email")?.split_once('@') {
+        Some((name, domain)) if !name.is_empty() && !domain.is_empty() => Ok(()),
+        _ => Err(RequestError::InvalidField("email")),
+    }
 }
 
 fn read_text<'a>(request: &'a Value, name: &'static str) -> Result<&'a str, RequestError> {

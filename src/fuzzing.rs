@@ -58,7 +58,7 @@ pub fn cydia(input: &[u8]) {
     );
 }
 
-/// A WinCan envelope, or the reply inside one.
+/// A WinCan envelope, the reply inside one, or the licence file inside that.
 pub fn envelope(input: &[u8]) {
     let opened = wincan::envelope::open(&RSA_KEY, input);
     let request = wincan::protocol::Request {
@@ -131,7 +131,7 @@ pub fn rise(input: &[u8]) {
         denials: vec!["No.".into()],
     };
     let said = verifier
-        .verify(input, "ABCD1234", Time::default())
+        .verify(input, "ABCD1234", rise::protocol::Clocks::default())
         .map(|verified| verified.into_answer());
     if let Some(said) = said.ok().filter(|said| said.status.is_yes()) {
         let Term::Lease(expiry) = said.term else {
@@ -139,6 +139,7 @@ pub fn rise(input: &[u8]) {
         };
         assert_eq!(expiry.to_string(), "2014-03-27T18:25:43Z");
     }
+    _ = verifier.error_words(input);
     let date = String::from_utf8_lossy(input);
     assert!(
         verifier

@@ -11,7 +11,7 @@ use super::{config, edits};
 use crate::keys::SigningKey;
 use crate::model::{QuestionHash, Time};
 use crate::providers::cydia::protocol::{Key, canonical};
-use crate::providers::rise::protocol::{Server, Verifier};
+use crate::providers::rise::protocol::{Clocks, Server, Verifier};
 use crate::token::{BadToken, Claims, ISSUER, KeyRing};
 
 fn key_ring(seed: [u8; 32]) -> KeyRing {
@@ -87,7 +87,7 @@ proptest! {
             let verifier = Verifier { code: code.clone(), server, others: vec![], denials: vec![] };
             let (date, value, now) = (date(expiry), hex::encode(signature), Time::default());
             let reply = json!({"authorized": true, "expiry": date, "signatures": [{"serverId": "Ours", "value": value}]});
-            [verifier.verify(reply.to_string().as_bytes(), device, now).is_ok(), verifier.verify_proof(device, &date, &value, now).is_ok()]
+            [verifier.verify(reply.to_string().as_bytes(), device, Clocks::default()).is_ok(), verifier.verify_proof(device, &date, &value, now).is_ok()]
         };
         prop_assert_eq!(verifies(&genuine, expiry, &signature), [true; 2]);
 

@@ -15,6 +15,7 @@ mod listener;
 mod openapi;
 mod releases;
 mod requests;
+mod rise;
 mod secrets;
 mod settings;
 mod storage;

@@ -8,11 +8,11 @@ use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 
-use self::protocol::{Server, Verifier};
+use self::protocol::{Clocks, Server, Verifier};
 use super::{BadProof, Call, Proofs, Provider, Question, StoreKind, StoreProduct, Verified};
 use crate::config::{Section, Setting};
 use crate::model::{DeviceId, Fields, Finding, InvalidInput, Named, Time, named_enum};
-use crate::outbound::{StoreError, Transport, Trust};
+use crate::outbound::{Reply, StoreError, Transport, Trust};
 use crate::rate::Rate;
 use crate::telemetry::EXPLAIN;
 
@@ -31,6 +31,12 @@ const DEFAULT_URL: &str = "https://store-dot-rvaserver2.appspot.com/v1/widget/au
 const CLOCK_TOLERANCE_SECONDS: u64 = 120;
 /// Rise blocks an app that calls too often.
 const DENIED_TTL: Duration = Duration::from_secs(60);
+/// The error messages that are known to mean a no. `denial_messages` adds to them.
+const KNOWN_DENIALS: [&str; 3] = [
+    "Subscription is not active.",
+    "Display not found.",
+    "Company not found.",
+];
 
 named_enum! {
     /// What a product's device ids name.
@@ -68,9 +74,7 @@ impl Rise {
         let start_trial = section.optional("start_trial").unwrap_or(false);
         let server = read_server(section);
         let mut denials = section.list("denial_messages");
-        if !section.has("denial_messages") {
-            denials.push("Subscription is not active.".to_owned());
-        }
+        denials.extend(KNOWN_DENIALS.map(str::to_owned));
 
         Some(Arc::new(Self {
             transport: transport?,
@@ -148,8 +152,31 @@ impl RiseProduct {
         tracing::debug!(target: EXPLAIN, "GET {url}");
 
         let reply = self.rise.transport.get(url).send().await?;
-        let body = reply.body_if_ok().await?;
-        self.verifier.verify(&body, device, Time::now())
+        if reply.status() != 200 {
+            return Err(self.http_error(reply).await);
+        }
+
+        let store_seconds_ahead = reply.clock_offset().unwrap_or(0);
+        let body = reply.body().await?;
+        let clocks = Clocks {
+            now: Time::now(),
+            store_seconds_ahead,
+        };
+        self.verifier.verify(&body, device, clocks)
+    }
+
+    /// What a status other than 200 means, with Rise's own words if the body has any.
+    async fn http_error(&self, reply: Reply) -> StoreError {
+        let mut error = reply.error();
+        if error.is_outage() || error.retry_after.is_some() {
+            return error;
+        }
+
+        let body = reply.body().await.unwrap_or_default();
+        if let Some(words) = self.verifier.error_words(&body) {
+            error.reason = format!("{error}; Rise says \"{words}\"");
+        }
+        error
     }
 
     fn query(&self, device: &str) -> Result<String, StoreError> {
@@ -218,7 +245,7 @@ impl StoreProduct for RiseProduct {
         Some(self)
     }
 
-    /// Every real question is billed, so the request names no display and no product.
+    /// Rise records every real question as usage, so the request names no display and no product.
     fn diagnose(&self) -> BoxFuture<'_, Vec<Finding>> {
         Box::pin(self.rise.transport.diagnose(CLOCK_TOLERANCE_SECONDS))
     }

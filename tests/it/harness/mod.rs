@@ -2,6 +2,7 @@
 
 mod app;
 mod database;
+pub mod fake_store;
 mod forms;
 mod jar;
 pub mod operator;

@@ -50,6 +50,7 @@ pub fn cydia(input: &[u8]) {
     if let Ok(verified) = key.verify_reply(input, "1") {
         assert_eq!(verified.into_answer().status, Status::Pending);
     }
+    _ = key.error_in(input);
     // A fuzzer cannot sign, and would otherwise never get past the signature.
     _ = key.verify_reply(
         key.signed(String::from_utf8_lossy(input).into_owned())

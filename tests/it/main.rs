@@ -8,6 +8,7 @@ mod browser;
 mod bundles;
 mod commands;
 mod console;
+mod cydia;
 mod grace;
 mod guard;
 mod limits;

@@ -1,19 +1,20 @@
-//! The Cydia Store API: its settings and its call.
+//! The Cydia Store API: its settings, its device ids, and what `doctor` asks of it.
 
+mod call;
 pub mod protocol;
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use md5::{Digest, Md5};
 
+use self::call::CallerFields;
 use self::protocol::Key;
-use super::{Call, Provider, Question, QuestionDetail, StoreKind, StoreProduct, Verified};
+use super::{Call, Provider, Question, QuestionDetail, StoreKind, StoreProduct};
 use crate::config::Section;
-use crate::model::{DeviceId, Fields, Finding, InvalidInput, Named, Time, named_enum};
-use crate::outbound::{StoreError, Transport, Trust};
-use crate::telemetry::EXPLAIN;
+use crate::model::{DeviceId, Fields, Finding, InvalidInput, named_enum};
+use crate::outbound::{Transport, Trust};
 
 pub(super) const KIND: StoreKind = StoreKind {
     name: "cydia",
@@ -28,6 +29,8 @@ const CLOCK_TOLERANCE_SECONDS: u64 = 120;
 const MAX_VERSION_CHARS: usize = 64;
 const UDID_DIGITS: usize = 40;
 const MD5_DIGITS: usize = 32;
+const HASH_NOTE: &str = "`hash` cannot be tested here, and if the store reads it another way, \
+    every buyer gets a no; confirm it with `vendorgate check` on a known buyer";
 
 named_enum! {
     Mode {
@@ -132,60 +135,14 @@ impl ProductSettings {
 }
 
 impl CydiaProduct {
-    async fn ask(&self, question: &Question, client: IpAddr) -> Result<Verified, StoreError> {
-        let Cydia { transport, key, .. } = &*self.cydia;
-        let nonce = hex::encode(rand::random::<[u8; 16]>());
-        let text = self.text_to_sign(question, client, &nonce);
-        tracing::debug!(
-            target: EXPLAIN,
-            "GET {} with the fields {text} and their HMAC-SHA1 (masked)",
-            transport.url
-        );
-
-        let url = transport.with_query(&key.signed(text));
-        let reply = transport.get(url).send().await?;
-        key.verify_reply(&reply.body_if_ok().await?, &nonce)
-    }
-
-    fn text_to_sign(&self, question: &Question, client: IpAddr, nonce: &str) -> String {
-        let Self {
-            cydia, settings, ..
-        } = self;
-        let timestamp = Time::now().seconds().to_string();
-        let host = cydia.send_host.then(|| client.to_string());
-        let version = match &question.detail {
-            QuestionDetail::Version(version) => Some(version.as_str()),
-            _ => None,
-        };
-
-        let fields = [
-            ("api", Some("store-0.9")),
-            ("device", Some(question.device.as_str())),
-            ("hash", settings.hash.map(Hash::name)),
-            ("host", host.as_deref()),
-            ("mode", Some(cydia.mode.name())),
-            ("nonce", Some(nonce)),
-            (settings.id_field, Some(&settings.id)),
-            ("prefix", settings.prefix.as_deref()),
-            ("timestamp", Some(&timestamp)),
-            ("vendor", Some(&cydia.vendor)),
-            ("version", version),
-        ];
-        let present = fields
-            .into_iter()
-            .filter_map(|(name, value)| Some((name, value?)));
-        protocol::canonical(present)
-    }
-
-    /// Asks about a device that cannot exist.
+    /// Asks about a device that nobody has.
     async fn test_credentials(&self) -> Finding {
-        let digits = match self.settings.hash {
-            Some(Hash::Md5) => MD5_DIGITS,
-            None => UDID_DIGITS,
+        let device = match self.settings.hash {
+            Some(Hash::Md5) => hex::encode(rand::random::<[u8; MD5_DIGITS / 2]>()),
+            None => hex::encode(rand::random::<[u8; UDID_DIGITS / 2]>()),
         };
-        let question = Question::about(DeviceId::canonical(&"0".repeat(digits)));
 
-        match self.ask(&question, Ipv4Addr::LOCALHOST.into()).await {
+        match self.ask_with(CallerFields::only(&device)).await {
             Ok(_) => {
                 Ok("the store accepts `vendor` and `secret`, and its reply verifies".to_owned())
             }
@@ -250,6 +207,9 @@ impl StoreProduct for CydiaProduct {
             let mut findings = self.cydia.transport.diagnose(CLOCK_TOLERANCE_SECONDS).await;
             if findings.iter().all(Result::is_ok) {
                 findings.push(self.test_credentials().await);
+            }
+            if self.settings.hash.is_some() {
+                findings.push(Ok(HASH_NOTE.to_owned()));
             }
             findings
         })

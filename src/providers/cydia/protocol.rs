@@ -15,6 +15,8 @@ use crate::telemetry::EXPLAIN;
 use crate::text;
 
 const MAX_FIELDS: usize = 64;
+/// The fields of a reply by which support can find the payment.
+const PAYMENT_FIELDS: [&str; 3] = ["payment", "provider", "status"];
 
 /// The vendor's secret, which signs requests and replies alike.
 pub struct Key {
@@ -56,27 +58,13 @@ impl Key {
     /// Verifies the reply to the request that carried `nonce`, and reads what it says.
     pub fn verify_reply(&self, body: &[u8], nonce: &str) -> Result<Verified, StoreError> {
         let reply = Form::parse(body)?;
-        if let Some(error) = reply.get("error") {
-            return Err(self.rejection(error));
+        if let Some(rejection) = self.rejection(&reply) {
+            return Err(rejection);
         }
-
-        let is_error = reply.get("state") == Some("error");
-        let message = reply.get("message").unwrap_or_default();
         if !self.has_signed(&reply) {
-            // Errors about the vendor come unsigned.
-            if is_error && reply.get("signature").is_none() {
-                return Err(self.rejection(message));
-            }
             return Err(StoreError::unverified(
                 "the reply's signature is missing or wrong",
             ));
-        }
-        if is_error {
-            // Cydia signed it with our secret, so the trouble is not in our credentials.
-            let message = self.redact(message);
-            return Err(StoreError::rejected(format!(
-                "Cydia reports an error: \"{message}\""
-            )));
         }
         if reply.get("nonce") != Some(nonce) {
             return Err(StoreError::unverified(
@@ -88,10 +76,14 @@ impl Key {
         self.answer(&reply).map(Verified::new)
     }
 
+    /// Cydia's error in the body of a failed request, if there is one.
+    pub fn error_in(&self, body: &[u8]) -> Option<StoreError> {
+        self.rejection(&Form::parse(body).ok()?)
+    }
+
     /// What a reply says, once it is known to be Cydia's own.
     fn answer(&self, reply: &Form) -> Result<StoreAnswer, StoreError> {
-        let state = reply.get("state");
-        let status = match state {
+        let status = match reply.get("state") {
             Some("completed") => Status::Active,
             Some("pending") => Status::Pending,
             Some("failed") => Status::PaymentFailed,
@@ -101,14 +93,39 @@ impl Key {
             None if reply.0.len() == 2 => {
                 return Ok(StoreAnswer::plain(Status::NotPurchased, None));
             }
-            _ => return Err(StoreError::unverified("the reply has no known `state`")),
+            None => return Err(StoreError::unverified("the reply has no `state`")),
+            Some(_) => {
+                return Err(StoreError::unverified(format!(
+                    "the reply has no known `state`; Cydia says \"{}\"",
+                    self.reason(reply)
+                )));
+            }
         };
+        Ok(StoreAnswer::plain(status, Some(self.reason(reply))))
+    }
 
-        let mut reason = state.unwrap_or_default().to_owned();
+    /// The state, the message and the payment, for the operator.
+    fn reason(&self, reply: &Form) -> String {
+        let mut reason = self.redact(reply.get("state").unwrap_or_default());
         if let Some(message) = reply.get("message") {
             reason = format!("{reason}: {}", self.redact(message));
         }
-        Ok(StoreAnswer::plain(status, Some(reason)))
+        reason + &self.payment_note(reply)
+    }
+
+    /// Such as ` (payment 11, provider Amazon)`, or nothing if the reply names no payment.
+    fn payment_note(&self, reply: &Form) -> String {
+        let mut parts = Vec::new();
+        for name in PAYMENT_FIELDS {
+            if let Some(value) = reply.get(name).filter(|value| !value.is_empty()) {
+                parts.push(format!("{name} {value}"));
+            }
+        }
+
+        if parts.is_empty() {
+            return String::new();
+        }
+        format!(" ({})", self.redact(&parts.join(", ")))
     }
 
     /// The server's escaping is unknown, so the pairs are tried as they came and then re-encoded.
@@ -136,16 +153,25 @@ impl Key {
         self.mac.clone().chain_update(text)
     }
 
-    /// Cydia's error, with advice on what to change.
-    fn rejection(&self, error: &str) -> StoreError {
+    /// The reply's error, with advice on what to change. It needs no good signature: errors about
+    /// the vendor come unsigned, and with a wrong secret we cannot verify the others.
+    fn rejection(&self, reply: &Form) -> Option<StoreError> {
+        let error = reply.error()?;
         let advice = match error {
             _ if error.contains("vendor") => "; check `vendor`",
             _ if error.contains("signature") => "; check `secret`, and this machine's clock",
             _ if error.contains("timestamp") => "; set this machine's clock",
             _ if error.contains("product") => "; check the product's `package` or `product`",
+            // Cydia signed it with our secret, so the trouble is not in our credentials.
+            _ if self.has_signed(reply) => "",
             _ => "; check `vendor`, `secret` and this machine's clock",
         };
-        StoreError::rejected(format!("Cydia says \"{}\"{advice}", self.redact(error)))
+
+        let words = self.redact(error);
+        let payment = self.payment_note(reply);
+        Some(StoreError::rejected(format!(
+            "Cydia says \"{words}\"{payment}{advice}"
+        )))
     }
 
     fn redact(&self, words: &str) -> String {
@@ -187,6 +213,15 @@ impl<'a> Form<'a> {
             .iter()
             .find(|field| field.name == name)
             .map(|field| &*field.value)
+    }
+
+    /// The words of an error, which comes as `error`, or as `state=error` with a `message`.
+    fn error(&self) -> Option<&str> {
+        if let Some(error) = self.get("error") {
+            return Some(error);
+        }
+        let is_error = self.get("state") == Some("error");
+        is_error.then(|| self.get("message").unwrap_or_default())
     }
 
     fn signature(&self) -> Option<Vec<u8>> {

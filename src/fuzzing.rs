@@ -71,6 +71,7 @@ pub fn envelope(input: &[u8]) {
     };
     let plain = opened.as_ref().map_or(input, |plain| plain.expose_secret());
     _ = request.verify(Some(plain), &"secret".into());
+    _ = wincan::license_number::find_in_file(&String::from_utf8_lossy(plain));
 }
 
 /// A request's query or body.

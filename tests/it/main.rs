@@ -22,3 +22,4 @@ mod settings;
 mod storage;
 mod stores;
 mod tokens;
+mod wincan;

@@ -4,7 +4,9 @@ mod call;
 mod clock;
 mod diagnose;
 pub mod envelope;
+pub mod license_number;
 pub mod protocol;
+mod reply;
 mod settings;
 
 use std::net::IpAddr;
@@ -22,7 +24,7 @@ use super::{
     Activations, Call, Contact, Provider, Question, QuestionDetail, StoreKind, StoreProduct,
 };
 use crate::config::Section;
-use crate::model::{CustomerSecret, DeviceId, Fields, Finding, InvalidInput};
+use crate::model::{CustomerSecret, Details, DeviceId, Fields, Finding, InvalidInput};
 use crate::outbound::Transport;
 
 pub(super) const KIND: StoreKind = StoreKind {
@@ -48,8 +50,8 @@ struct WinCan {
     secret: SecretString,
     server_key: Arc<PublicKey>,
     client_key: Arc<DecryptionKey>,
-    /// For callers who name no session.
-    session: Uuid,
+    /// Random for each process. The sessions of callers who name none are made from it.
+    session_seed: [u8; 32],
     clock: Clock,
 }
 
@@ -98,7 +100,8 @@ impl StoreProduct for WinCanProduct {
 
     fn check<'a>(&'a self, question: &'a Question, _client: IpAddr) -> Call<'a> {
         let keep_license_xml = self.license_xml_on_check;
-        self.call(Endpoint::Check { keep_license_xml }, question)
+        let endpoint = Endpoint::Check { keep_license_xml };
+        Box::pin(self.wincan.check(endpoint, question))
     }
 
     fn activations(&self) -> Option<&dyn Activations> {
@@ -124,6 +127,12 @@ impl Activations for WinCanProduct {
         self.call(Endpoint::Activate { code }, question)
     }
 
+    fn license_number(&self, details: &Details) -> Option<String> {
+        let file = details.license_xml.as_ref()?;
+        let number = license_number::find_in_file(file.expose())?;
+        Some(number.to_string())
+    }
+
     fn deactivate<'a>(&'a self, question: &'a Question) -> Call<'a> {
         self.call(Endpoint::Deactivate, question)
     }
@@ -143,15 +152,8 @@ fn read_contact(fields: &Fields) -> Result<Contact, InvalidInput> {
 
 fn read_license_number(fields: &Fields) -> Result<i64, InvalidInput> {
     let text = fields.required("license_number")?;
-    // Languages whose only number is a float write 1001.0.
-    let digits = text.strip_suffix(".0").unwrap_or(text);
-    match digits.parse() {
-        Ok(number) if number >= 0 => Ok(number),
-        _ => Err(InvalidInput::field(
-            "license_number",
-            "must be a whole number from 0 to 2^63 - 1",
-        )),
-    }
+    let expected = "must be a whole number from 0 to 2^63 - 1";
+    license_number::parse(text).ok_or_else(|| InvalidInput::field("license_number", expected))
 }
 
 fn parse_guid(field: &str, text: &str) -> Result<Uuid, InvalidInput> {

@@ -4,15 +4,15 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use hmac::{Hmac, KeyInit, Mac};
 use secrecy::{ExposeSecret, SecretString};
-use serde::Deserialize;
 use serde_json::json;
 use sha2::Sha256;
 use uuid::Uuid;
 
+use super::reply::Reply;
 use crate::model::{CustomerSecret, Status, Time};
-use crate::outbound::StoreError;
+use crate::outbound::{StoreError, StoreErrorKind};
 use crate::providers::{Question, QuestionDetail, StoreAnswer, Verified};
-use crate::telemetry::EXPLAIN;
+use crate::telemetry::{self, EXPLAIN};
 use crate::text;
 
 /// Which of WinCan's three calls to make.
@@ -49,6 +49,20 @@ impl Endpoint<'_> {
             Self::Check { .. } => "Check",
         }
     }
+
+    /// The no that an `errorReason` stands for, if it can be an answer to this call.
+    fn no_for(self, error_reason: &str) -> Option<Status> {
+        let is_activation = matches!(self, Self::Activate { .. });
+        match error_reason {
+            "invalid_code" if is_activation => Some(Status::InvalidCode),
+            "already_activated" if is_activation => Some(Status::AlreadyActivated),
+            "not_activated" if !is_activation => Some(Status::NotActivated),
+            "wrong_number" => Some(Status::UnknownLicense),
+            "license_expired" => Some(Status::Expired),
+            "license_deleted" => Some(Status::Revoked),
+            _ => None,
+        }
+    }
 }
 
 /// The value of the `Authorization` header.
@@ -72,30 +86,6 @@ pub struct Request<'a> {
     pub id: Uuid,
     pub session: Uuid,
     pub time: Time,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Reply {
-    request_id: Option<String>,
-    status: Option<String>,
-    error_reason: Option<String>,
-    error_details: Option<String>,
-    #[serde(rename = "licenseXML")]
-    license_xml: Option<CustomerSecret>,
-    activation_code: Option<CustomerSecret>,
-    alternative_email: Option<CustomerSecret>,
-}
-
-impl Reply {
-    fn parse(plain: &[u8]) -> Option<Self> {
-        serde_json::from_str(&text::decode(plain).ok()?).ok()
-    }
-
-    fn echoes(&self, request_id: Uuid) -> bool {
-        let echo = self.request_id.as_deref().unwrap_or_default();
-        Uuid::try_parse(echo) == Ok(request_id)
-    }
 }
 
 impl Request<'_> {
@@ -127,15 +117,18 @@ impl Request<'_> {
         plain: Option<&[u8]>,
         secret: &SecretString,
     ) -> Result<Verified, StoreError> {
-        let Some(reply) = plain.and_then(Reply::parse) else {
+        let Some(plain) = plain else {
             return Err(StoreError::unverified(
                 "the reply is not an envelope that we can open; check `client_private_key_file`",
             ));
         };
-        if !reply.echoes(self.id) {
+        let Some(reply) = Reply::parse(plain) else {
             return Err(StoreError::unverified(
-                "the reply does not echo this request's id",
+                "the reply's envelope holds no JSON object",
             ));
+        };
+        if reply.request_id != Some(self.id) {
+            return Err(self.not_echoed(&reply, secret));
         }
         tracing::debug!(
             target: EXPLAIN,
@@ -146,55 +139,108 @@ impl Request<'_> {
         let answer = match status.to_ascii_uppercase().as_str() {
             "OK" => self.success(reply),
             "ERROR" => self.denial(&reply, secret)?,
-            _ => return Err(StoreError::unverified("the reply has no known `status`")),
+            _ => return Err(self.unknown_status(&reply, secret)),
         };
         Ok(Verified::new(answer))
     }
 
     fn success(&self, reply: Reply) -> StoreAnswer {
         let mut answer = StoreAnswer::plain(Status::Active, Some("OK".to_owned()));
-        answer.details.license_xml = unless_empty(reply.license_xml);
         match self.endpoint {
+            Endpoint::Activate { .. } => {
+                if reply.license_xml.is_none() {
+                    self.warn_of_missing_file();
+                    answer.reason = Some("OK, with no licence file".to_owned());
+                }
+                answer.stray_code = self.stray_code(&reply);
+                answer.details.license_xml = reply.license_xml;
+            }
             Endpoint::Deactivate => {
                 answer.status = Status::Deactivated;
-                answer.details.activation_code = unless_empty(reply.activation_code);
-                answer.details.alternative_email = unless_empty(reply.alternative_email);
+                answer.details.license_xml = reply.license_xml;
+                answer.details.activation_code = reply.activation_code;
+                answer.details.alternative_email = reply.alternative_email;
             }
-            Endpoint::Check {
-                keep_license_xml: false,
-            } => answer.details.license_xml = None,
-            Endpoint::Check { .. } | Endpoint::Activate { .. } => {}
+            Endpoint::Check { keep_license_xml } => {
+                answer.stray_code = self.stray_code(&reply);
+                answer.details.license_xml = reply.license_xml.filter(|_| keep_license_xml);
+            }
         }
         answer
     }
 
-    /// An error about the licence is a no. Any other is no verdict.
-    fn denial(&self, reply: &Reply, secret: &SecretString) -> Result<StoreAnswer, StoreError> {
-        let reason = self.reason(reply, secret);
-        let status = match reply.error_reason.as_deref().unwrap_or_default() {
-            "not_activated" => Status::NotActivated,
-            "invalid_code" => Status::InvalidCode,
-            "already_activated" => Status::AlreadyActivated,
-            "wrong_number" => Status::UnknownLicense,
-            "license_expired" => Status::Expired,
-            "license_deleted" => Status::Revoked,
-            _ => return Err(StoreError::rejected(format!("WinCan says \"{reason}\""))),
-        };
-        Ok(StoreAnswer::plain(status, Some(reason)))
+    fn warn_of_missing_file(&self) {
+        if telemetry::may_log() {
+            tracing::warn!(
+                device = self.question.device.as_str(),
+                "WinCan's activation came with no licence file; \
+                 the app needs the licence number from elsewhere to check or deactivate"
+            );
+        }
     }
 
-    /// The store's words, without anything private that they may echo.
-    fn reason(&self, reply: &Reply, secret: &SecretString) -> String {
-        let sent_code = match self.endpoint {
+    /// An error about the licence is a no. Any other is no verdict.
+    fn denial(&self, reply: &Reply, secret: &SecretString) -> Result<StoreAnswer, StoreError> {
+        let error_reason = reply.error_reason.as_deref().unwrap_or_default();
+        let words = self.quote(&[&reply.error_reason, &reply.error_details], reply, secret);
+        let stray_code = self.stray_code(reply);
+        if let Some(status) = self.endpoint.no_for(error_reason) {
+            return Ok(StoreAnswer {
+                stray_code,
+                ..StoreAnswer::plain(status, Some(words))
+            });
+        }
+
+        let mut error = StoreError::rejected(format!("WinCan says \"{words}\""));
+        match error_reason {
+            "validation_error" => error.kind = StoreErrorKind::InvalidFields,
+            "unsupported_api_version" | "unsupported_product" => {}
+            // Beside a reason that we cannot place, a new code suggests that something was done.
+            _ => error.changed_nothing = stray_code.is_none(),
+        }
+        error.stray_code = stray_code;
+        Err(error)
+    }
+
+    /// Only `errorReason` is quoted, since the details may be about another customer.
+    fn not_echoed(&self, reply: &Reply, secret: &SecretString) -> StoreError {
+        let problem = "the reply does not echo this request's id";
+        unverified_with(problem, &self.quote(&[&reply.error_reason], reply, secret))
+    }
+
+    fn unknown_status(&self, reply: &Reply, secret: &SecretString) -> StoreError {
+        let fields = [&reply.status, &reply.error_reason, &reply.error_details];
+        let words = self.quote(&fields, reply, secret);
+        StoreError {
+            stray_code: self.stray_code(reply),
+            ..unverified_with("the reply has no known `status`", &words)
+        }
+    }
+
+    /// The reply's code, unless it only repeats the one that was sent.
+    fn stray_code(&self, reply: &Reply) -> Option<CustomerSecret> {
+        let code = reply.activation_code.as_ref()?;
+        let is_echo = self
+            .sent_code()
+            .is_some_and(|sent| sent.expose().eq_ignore_ascii_case(code.expose().trim()));
+        (!is_echo).then(|| code.clone())
+    }
+
+    fn sent_code(&self) -> Option<&CustomerSecret> {
+        match self.endpoint {
             Endpoint::Activate { code } => Some(code),
             _ => None,
-        };
+        }
+    }
+
+    /// The store's words in `fields`, without anything private that they may echo.
+    fn quote(&self, fields: &[&Option<String>], reply: &Reply, secret: &SecretString) -> String {
         let private = [
             self.question.email(),
             reply.activation_code.as_ref(),
             reply.alternative_email.as_ref(),
             reply.license_xml.as_ref(),
-            sent_code,
+            self.sent_code(),
         ];
         let mut secrets: Vec<_> = private
             .into_iter()
@@ -203,22 +249,17 @@ impl Request<'_> {
             .collect();
         secrets.push(secret.expose_secret());
 
-        let words = [
-            reply.error_reason.as_deref(),
-            reply.error_details.as_deref(),
-        ];
-        let words: Vec<_> = words
-            .into_iter()
-            .flatten()
-            .filter(|words| !words.is_empty())
-            .collect();
+        let words: Vec<_> = fields.iter().filter_map(|field| field.as_deref()).collect();
         text::redact(&words.join(": "), &secrets)
     }
 }
 
-/// Absent, null and empty are alike.
-fn unless_empty(field: Option<CustomerSecret>) -> Option<CustomerSecret> {
-    field.filter(|text| !text.expose().is_empty())
+/// What is wrong with a reply, and the store's words if it has any.
+fn unverified_with(problem: &str, words: &str) -> StoreError {
+    if words.is_empty() {
+        return StoreError::unverified(problem);
+    }
+    StoreError::unverified(format!("{problem}; WinCan says \"{words}\""))
 }
 
 #[cfg(test)]
@@ -336,5 +377,82 @@ mod tests {
             error.unwrap_err().reason,
             "WinCan says \"validation_error: *** of ***\""
         );
+    }
+
+    /// What a request makes of an echoed reply with these fields.
+    fn read(endpoint: Endpoint, mut reply: serde_json::Value) -> Result<StoreAnswer, StoreError> {
+        let question = question();
+        let request = request(endpoint, &question);
+        reply["requestId"] = request.id.to_string().into();
+
+        let verified = request.verify(Some(reply.to_string().as_bytes()), &"secret".into())?;
+        Ok(verified.into_answer())
+    }
+
+    fn exposed(secret: &Option<CustomerSecret>) -> Option<&str> {
+        secret.as_ref().map(CustomerSecret::expose)
+    }
+
+    #[test]
+    fn a_code_beside_an_answer_that_should_have_none_is_kept_apart() {
+        let sent = "sent-code".into();
+        let activate = Endpoint::Activate { code: &sent };
+        let check = Endpoint::Check {
+            keep_license_xml: true,
+        };
+        for (endpoint, status, code, stray) in [
+            (Endpoint::Deactivate, "ERROR", "NEW", Some("NEW")),
+            (Endpoint::Deactivate, "ERROR", "", None),
+            (activate, "OK", "NEW", Some("NEW")),
+            (activate, "ERROR", "NEW", Some("NEW")),
+            (activate, "OK", "SENT-CODE", None),
+            (activate, "ERROR", "sent-code", None),
+            (check, "OK", "NEW", Some("NEW")),
+        ] {
+            let reply =
+                json!({ "status": status, "errorReason": "wrong_number", "activationCode": code });
+            let said = read(endpoint, reply).unwrap();
+            assert_eq!(exposed(&said.stray_code), stray, "{status} with {code}");
+            assert_eq!(exposed(&said.details.activation_code), None);
+        }
+
+        let reply = json!({ "status": "OK", "activationCode": "NEW" });
+        let said = read(Endpoint::Deactivate, reply).unwrap();
+        assert_eq!(exposed(&said.details.activation_code), Some("NEW"));
+        assert_eq!(exposed(&said.stray_code), None);
+    }
+
+    #[test]
+    fn a_code_beside_no_verdict_is_kept_and_never_quoted() {
+        use StoreErrorKind::{InvalidFields, Rejected, Unverified};
+
+        for (status, reason, kind, changed_nothing) in [
+            ("ERROR", "validation_error", InvalidFields, true),
+            ("ERROR", "unsupported_product", Rejected, true),
+            ("ERROR", "unheard_of", Rejected, false),
+            ("PARTIAL", "unheard_of", Unverified, false),
+        ] {
+            let reply = json!({
+                "status": status,
+                "errorReason": reason,
+                "errorDetails": { "code": ["NEW\"CODE"] },
+                "activationCode": "NEW\"CODE",
+            });
+            let error = read(Endpoint::Deactivate, reply).unwrap_err();
+            assert_eq!((error.kind, error.changed_nothing), (kind, changed_nothing));
+            assert_eq!(exposed(&error.stray_code), Some("NEW\"CODE"));
+            assert!(error.reason.ends_with(&format!("{reason}: code: ***\"")));
+        }
+    }
+
+    #[test]
+    fn another_requests_code_and_details_are_not_kept() {
+        let reply = r#"{"requestId":null,"status":"ERROR","errorReason":"wrong_number",
+            "errorDetails":"ann@example.com","activationCode":"NEW"}"#;
+        let error = request(Endpoint::Deactivate, &question())
+            .verify(Some(reply.as_bytes()), &"secret".into())
+            .unwrap_err();
+        assert_eq!(exposed(&error.stray_code), None);
+        assert!(error.reason.ends_with("WinCan says \"wrong_number\""));
     }
 }

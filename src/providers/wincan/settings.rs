@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use rsa::traits::PublicKeyParts;
-use uuid::Uuid;
 
 use super::WinCan;
 use super::clock::Clock;
@@ -37,7 +36,7 @@ pub fn read_provider(section: &Section) -> Option<Arc<dyn Provider>> {
         secret: secret?,
         server_key: Arc::new(server_key),
         client_key: Arc::new(DecryptionKey::new(client_key)),
-        session: Uuid::new_v4(),
+        session_seed: rand::random(),
         clock: Clock::new(Guard::read_timeout(section)),
     }))
 }

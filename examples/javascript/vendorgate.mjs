@@ -64,22 +64,25 @@ export class LicenseClient {
   }
 
   /**
-   * After `later`, repeat it with the same code. A refused code leaves the kept yes alone.
+   * After `later`, repeat it with the same code, unless `problem` starts with `invalid_request`:
+   * then the fields need correcting. A refused code leaves the kept yes alone.
    * @param {string} code
+   * @param {Fields} [fields] What else the store takes, such as `email` and `session`.
    * @returns {Promise<Result>}
    */
-  activate(code) {
-    return this.#ask("activate", { activation_code: code });
+  activate(code, fields = {}) {
+    return this.#ask("activate", { ...fields, activation_code: code });
   }
 
   /**
    * On the status `deactivated`, `details.activation_code` is the customer's licence: show it.
    * @param {number | string} licenseNumber
    * @param {string} code The code that activated this device.
+   * @param {Fields} [fields] What else the store takes, such as `email` and `session`.
    * @returns {Promise<Result>}
    */
-  async deactivate(licenseNumber, code) {
-    const result = await this.#ask("deactivate", { license_number: licenseNumber, activation_code: code });
+  async deactivate(licenseNumber, code, fields = {}) {
+    const result = await this.#ask("deactivate", { ...fields, license_number: licenseNumber, activation_code: code });
     if (result.status === "deactivated") this.#options.storage.removeItem(this.#slot);
     return result;
   }

@@ -200,3 +200,17 @@ test("a licence is activated, and moved to another device", async () => {
   assert.deepEqual([released.status, kept.size], ["deactivated", 0]);
   assert.equal((await second.activate(String(released.details?.activation_code))).answer, "yes");
 });
+
+test("an e-mail address and a session reach the store", async () => {
+  const { activation_code: code, license_number } = await control("wincan/buy", {});
+  const customer = client({ product: "inspector", device: randomUUID() });
+  const fields = { email: "ann+1@example.com", session: randomUUID() };
+  const sent = async () => {
+    const { last_request } = await (await fetch(`${SANDBOX}/control/wincan`)).json();
+    return [last_request.type, last_request.email, last_request.sessionId];
+  };
+  assert.equal((await customer.activate(code, fields)).answer, "yes");
+  assert.deepEqual(await sent(), ["Activation", fields.email, fields.session]);
+  assert.equal((await customer.deactivate(license_number, code, fields)).status, "deactivated");
+  assert.deepEqual(await sent(), ["Deactivation", fields.email, fields.session]);
+});

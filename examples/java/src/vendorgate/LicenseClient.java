@@ -85,9 +85,20 @@ public final class LicenseClient {
         return result.problem == null ? result : new Result(kept(), result.askAgainIn, null, result.problem);
     }
 
-    /** After {@code LATER}, repeat it with the same code. A refused code leaves the kept yes alone. */
+    /**
+     * After {@code LATER}, repeat it with the same code, unless {@code problem} starts with
+     * {@code invalid_request}: then the fields need correcting. A refused code leaves the kept yes
+     * alone.
+     */
     public Result activate(String code) {
-        return ask("activate", Collections.singletonMap("activation_code", code));
+        return activate(code, Collections.emptyMap());
+    }
+
+    /** As {@link #activate(String)}, with more fields, such as {@code email} and {@code session}. */
+    public Result activate(String code, Map<String, String> fields) {
+        Map<String, String> form = new HashMap<>(fields);
+        form.put("activation_code", code);
+        return ask("activate", form);
     }
 
     /**
@@ -97,10 +108,15 @@ public final class LicenseClient {
      * @param code the code that activated this device
      */
     public Result deactivate(long licenseNumber, String code) {
-        Map<String, String> fields = new HashMap<>();
-        fields.put("license_number", Long.toString(licenseNumber));
-        fields.put("activation_code", code);
-        Result result = ask("deactivate", fields);
+        return deactivate(licenseNumber, code, Collections.emptyMap());
+    }
+
+    /** As {@link #deactivate(long, String)}, with more fields, such as {@code email}. */
+    public Result deactivate(long licenseNumber, String code, Map<String, String> fields) {
+        Map<String, String> form = new HashMap<>(fields);
+        form.put("license_number", Long.toString(licenseNumber));
+        form.put("activation_code", code);
+        Result result = ask("deactivate", form);
         if ("deactivated".equals(result.status)) {
             storage.save("");
         }

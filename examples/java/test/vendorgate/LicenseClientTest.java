@@ -89,6 +89,17 @@ final class LicenseClientTest implements LicenseClient.Storage {
             String next = (String) released.details.get("activation_code");
             equal(YES, client("inspector", UUID.randomUUID().toString()).activate(next).answer);
         });
+        test("an e-mail address and a session reach the store", () -> {
+            Map<String, Object> bought = control("wincan/buy", "");
+            String code = (String) bought.get("activation_code");
+            long number = (Long) bought.get("license_number");
+            LicenseClient customer = client("inspector", UUID.randomUUID().toString());
+            Map<String, String> fields = Map.of("email", "ann+1@example.com", "session", UUID.randomUUID().toString());
+            equal(YES, customer.activate(code, fields).answer);
+            wasSent("Activation", fields);
+            equal("deactivated", customer.deactivate(number, code, fields).status);
+            wasSent("Deactivation", fields);
+        });
         test("a licence file keeps its escaped characters", () -> {
             equal(Map.of("a", "\"\\/\r\n\t\u00e9"), Json.parse(" { \"a\" : \"\\\"\\\\\\/\\r\\n\\t\\u00e9\" }"));
         });
@@ -207,6 +218,14 @@ final class LicenseClientTest implements LicenseClient.Storage {
         Result result = client.check();
         equal(LATER, result.answer);
         contains(problem, result.problem);
+    }
+
+    /** WinCan's latest request was of this type, and held these fields. */
+    private static void wasSent(String type, Map<String, String> fields) throws IOException {
+        String report = send(SANDBOX + "/control/wincan", null).body;
+        contains("\"type\":\"" + type + "\"", report);
+        contains("\"email\":\"" + fields.get("email") + "\"", report);
+        contains("\"sessionId\":\"" + fields.get("session") + "\"", report);
     }
 
     private void relay(HttpExchange exchange) throws IOException {

@@ -65,14 +65,15 @@ impl Nest {
         }
 
         // Every setting is read before any `?`, so that all the errors are reported at once.
-        let transport = Transport::read(section, DEFAULT_URL, Trust::TlsElsewhereToo);
+        let timeout = section.timeout("timeout").unwrap_or(DEFAULT_TIMEOUT);
+        let transport =
+            Transport::read_with_timeout(section, DEFAULT_URL, Trust::TlsElsewhereToo, timeout);
         let hosts = AllowedHosts::read(section);
         let keys = TrustedKeys::read(section);
         let publisher = Publisher::read(section);
         let ByteSize(max_bytes) = section
             .optional("max_bundle_size")
             .unwrap_or(DEFAULT_MAX_BUNDLE_SIZE);
-        let timeout = section.timeout("timeout").unwrap_or(DEFAULT_TIMEOUT);
 
         Some(Self {
             transport: transport?,

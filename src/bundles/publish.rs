@@ -162,7 +162,8 @@ impl Nest {
             file: spool.file.try_clone()?.into(),
             length: spool.length,
         };
-        let mut request = pin!(self.transport.post(url).upload(upload).send());
+        let post = self.transport.post(url).upload(upload).on_new_connection();
+        let mut request = pin!(post.send());
 
         let started_at = Instant::now();
         let mut last_position = 0;

@@ -109,6 +109,10 @@ impl StoreError {
 
 impl From<reqwest::Error> for StoreError {
     fn from(error: reqwest::Error) -> Self {
+        if error.is_connect() && error.is_timeout() {
+            return Self::new(StoreErrorKind::Connect, "cannot connect: timed out");
+        }
+
         let was_unsent = error.is_connect() || error.is_builder();
         let cause = root_cause(error);
         if was_unsent {

@@ -3,10 +3,15 @@
 //! It follows no redirect, repeats no request, ignores `HTTP_PROXY`, and keeps URLs, which may be
 //! signed, out of its errors.
 
+mod addresses;
+mod connections;
 mod error;
+mod lookup;
 mod probe;
 mod reply;
 mod request;
+#[cfg(all(test, target_os = "linux"))]
+mod tests;
 mod transport;
 
 pub use error::{StoreError, StoreErrorKind};

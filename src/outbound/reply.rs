@@ -5,25 +5,29 @@ use std::time::{Duration, SystemTime};
 use bytes::Bytes;
 use reqwest::header::{DATE, RETRY_AFTER};
 
+use super::connections::Exchange;
 use super::{StoreError, StoreErrorKind};
 use crate::model::Time;
 
 const MAX_BODY_BYTES: usize = 1 << 20;
 
 /// A reply whose body has not been read yet.
-pub struct Reply(reqwest::Response);
+pub struct Reply {
+    response: reqwest::Response,
+    exchange: Exchange,
+}
 
 impl Reply {
-    pub(super) fn new(response: reqwest::Response) -> Self {
-        Self(response)
+    pub(super) fn new(response: reqwest::Response, exchange: Exchange) -> Self {
+        Self { response, exchange }
     }
 
     pub fn status(&self) -> u16 {
-        self.0.status().as_u16()
+        self.response.status().as_u16()
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.0.headers().get(name)?.to_str().ok()
+        self.response.headers().get(name)?.to_str().ok()
     }
 
     /// How many seconds the store's clock is ahead of ours.
@@ -81,6 +85,6 @@ impl Reply {
 
     /// The next part of the body, or `None` at its end.
     pub async fn chunk(&mut self) -> Result<Option<Bytes>, StoreError> {
-        Ok(self.0.chunk().await?)
+        Ok(self.exchange.wait_for(self.response.chunk()).await?)
     }
 }

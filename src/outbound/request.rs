@@ -69,10 +69,11 @@ impl<'a> Request<'a> {
 
     /// Sends it, and waits for the reply's status and headers.
     pub async fn send(self) -> Result<Reply, StoreError> {
-        let client = if self.on_new_connection {
-            self.transport.unpooled()
+        let connections = &self.transport.connections;
+        let (client, mut exchange) = if self.on_new_connection {
+            connections.new_only()?
         } else {
-            self.transport.pooled()
+            connections.kept_or_new()?
         };
 
         let mut request = client.request(self.method, self.url);
@@ -85,7 +86,8 @@ impl<'a> Request<'a> {
             request = request.header(name, value);
         }
 
-        let reply = Reply::new(request.send().await?);
+        let response = exchange.send(request).await?;
+        let reply = Reply::new(response, exchange);
         tracing::debug!(target: EXPLAIN, "the store answered HTTP {}", reply.status());
         Ok(reply)
     }

@@ -1,24 +1,25 @@
 //! A store's address, the settings for reaching it, and the connections to it.
 
-use std::sync::OnceLock;
+use std::sync::Arc;
 use std::time::Duration;
 
-use reqwest::{Certificate, Client, Method, Proxy, redirect, retry};
+use reqwest::{Certificate, Method, Proxy};
 use secrecy::ExposeSecret;
 use url::{Host, Url};
 
+use super::connections::{Connections, Options};
 use super::error::root_cause;
+use super::lookup::Lookups;
 use super::request::Request;
 use crate::config::Section;
 use crate::text;
 
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
+
 /// A store's address, and the connections to it.
 pub struct Transport {
     pub url: Url,
-    options: ClientOptions,
-    pooled: Client,
-    /// Keeps no connection. Made on first use.
-    unpooled: OnceLock<Client>,
+    pub(super) connections: Arc<Connections>,
 }
 
 /// What vouches for a store's replies.
@@ -31,35 +32,54 @@ pub enum Trust {
     TlsElsewhereToo,
 }
 
-struct ClientOptions {
-    proxy: Option<Proxy>,
-    roots: Vec<Certificate>,
-    uses_tls: bool,
-}
-
 impl Transport {
-    /// Reads `url`, `allow_http`, `proxy` and `ca_file`.
+    /// Reads a provider's `url`, `allow_http`, `proxy`, `ca_file` and `timeout`.
     pub fn read(section: &Section, default_url: &str, trust: Trust) -> Option<Self> {
+        Self::read_with_timeout(section, default_url, trust, Self::read_timeout(section))
+    }
+
+    /// A provider's `timeout`.
+    pub fn read_timeout(section: &Section) -> Duration {
+        section.timeout("timeout").unwrap_or(DEFAULT_TIMEOUT)
+    }
+
+    /// As [`Self::read`], for a caller that has read `timeout` itself. Only connecting is limited
+    /// here, to a part of it.
+    pub fn read_with_timeout(
+        section: &Section,
+        default_url: &str,
+        trust: Trust,
+        timeout: Duration,
+    ) -> Option<Self> {
+        Self::read_with_lookups(section, default_url, trust, timeout, Lookups::system())
+    }
+
+    pub(super) fn read_with_lookups(
+        section: &Section,
+        default_url: &str,
+        trust: Trust,
+        timeout: Duration,
+        lookups: Arc<Lookups>,
+    ) -> Option<Self> {
         let url = read_url(section, default_url, trust)?;
         let proxy_url = read_proxy(section);
         let roots = read_roots(section);
 
         let any_https = proxy_url.iter().chain([&url]).any(is_https);
-        let options = ClientOptions {
+        let options = Options {
             uses_tls: any_https || trust == Trust::TlsElsewhereToo,
             proxy: proxy_url.and_then(|url| Proxy::all(url).ok()),
             roots: roots.unwrap_or_default(),
+            timeout,
         };
-        let pooled = options.client(usize::MAX).map_err(|error| {
+        let connections = Connections::new(options, lookups).map_err(|error| {
             let cause = root_cause(error);
             format!("TLS cannot be set up ({cause}); install CA certificates or set `ca_file`")
         });
 
         Some(Self {
-            pooled: section.check("url", pooled)?,
+            connections: section.check("url", connections)?,
             url,
-            options,
-            unpooled: OnceLock::new(),
         })
     }
 
@@ -80,43 +100,12 @@ impl Transport {
         Request::new(self, Method::GET, url)
     }
 
+    pub fn head(&self, url: Url) -> Request<'_> {
+        Request::new(self, Method::HEAD, url)
+    }
+
     pub fn post(&self, url: Url) -> Request<'_> {
         Request::new(self, Method::POST, url)
-    }
-
-    pub(super) fn pooled(&self) -> &Client {
-        &self.pooled
-    }
-
-    pub(super) fn unpooled(&self) -> &Client {
-        self.unpooled.get_or_init(|| {
-            self.options
-                .client(0)
-                .unwrap_or_else(|_| self.pooled.clone())
-        })
-    }
-}
-
-impl ClientOptions {
-    fn client(&self, max_idle_connections: usize) -> reqwest::Result<Client> {
-        let mut builder = Client::builder()
-            .user_agent(concat!("vendorgate/", env!("CARGO_PKG_VERSION")))
-            .redirect(redirect::Policy::none())
-            .retry(retry::never())
-            .no_proxy()
-            .connect_timeout(Duration::from_secs(20))
-            .pool_idle_timeout(Duration::from_secs(30))
-            .pool_max_idle_per_host(max_idle_connections);
-        if let Some(proxy) = &self.proxy {
-            builder = builder.proxy(proxy.clone());
-        }
-
-        // Loading the system's roots takes time, and fails in an image that has none.
-        if self.uses_tls {
-            builder.tls_certs_merge(self.roots.clone()).build()
-        } else {
-            builder.tls_certs_only([]).build()
-        }
     }
 }
 

@@ -9,11 +9,10 @@ use tokio::time::{sleep, timeout, timeout_at};
 use super::StoreKind;
 use crate::config::{Limit, Section};
 use crate::model::{Named, Time};
-use crate::outbound::{StoreError, StoreErrorKind};
+use crate::outbound::{StoreError, StoreErrorKind, Transport};
 use crate::rate::{Bucket, Rate};
 use crate::telemetry::{Metrics, StoreMetrics};
 
-const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const DEFAULT_MAX_CONCURRENT: u32 = 256;
 /// How many calls in a row must fail to reach the store for the breaker to open.
 const OUTAGES_TO_OPEN: u32 = 5;
@@ -109,7 +108,7 @@ impl Guard {
     }
 
     pub(super) fn read_timeout(provider: &Section) -> Duration {
-        provider.timeout("timeout").unwrap_or(DEFAULT_TIMEOUT)
+        Transport::read_timeout(provider)
     }
 
     pub fn health(&self) -> Health {

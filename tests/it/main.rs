@@ -14,6 +14,7 @@ mod guard;
 mod limits;
 mod listener;
 mod openapi;
+mod outbound;
 mod releases;
 mod requests;
 mod rise;

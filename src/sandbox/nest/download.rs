@@ -1,5 +1,6 @@
 //! Downloads: the API's redirect, the storage behind it, and the signing key.
 
+use std::mem;
 use std::sync::Arc;
 
 use axum::extract::{Path, State};
@@ -20,6 +21,7 @@ const NOT_FOUND: NestError = NestError::new(StatusCode::NOT_FOUND, "not-found");
 pub async fn locate(State(nest): State<Arc<Nest>>, Path(id): Path<String>, uri: Uri) -> Response {
     let request = json!({ "operation": "download", "bundleid": id });
     let call = nest.traffic.begin_call(&request);
+    nest.records.lock().signature_is_withheld = call.fault() == Fault::Unsigned;
     if let Some(reply) = call.intercept(&uri) {
         return reply;
     }
@@ -48,6 +50,16 @@ pub async fn locate(State(nest): State<Arc<Nest>>, Path(id): Path<String>, uri: 
         _ => redirect(storage_path, &jar, nest.dialect()),
     };
     call.send(reply).await
+}
+
+/// `HEAD /nest/bundle/download/{id}`, by which a client asks for a signature that it did not get.
+/// After an unsigned download it is part of that call, and uses up no more of a fault's `times`.
+pub async fn describe(State(nest): State<Arc<Nest>>, Path(id): Path<String>, uri: Uri) -> Response {
+    let is_withheld = mem::take(&mut nest.records.lock().signature_is_withheld);
+    if is_withheld && let Some(jar) = nest.find_jar(&id) {
+        return file(jar, Integrity::Intact);
+    }
+    locate(State(nest), Path(id), uri).await
 }
 
 /// `GET /nest/storage/{id}`, which stands for Google Cloud Storage and meets no fault.

@@ -2,6 +2,7 @@
 
 mod download;
 mod jar;
+mod release;
 mod upload;
 
 use std::collections::VecDeque;
@@ -20,10 +21,11 @@ use serde_json::{Map, Value, json};
 use tokio::sync::Semaphore;
 
 use self::jar::Jar;
+use self::release::Release;
 use super::faults::Fault;
 use super::store::{Dialect, Store};
 use super::traffic::Traffic;
-use crate::model::{Fields, InvalidInput};
+use crate::model::{Fields, InvalidInput, named_enum};
 
 pub const API_KEY: &str = "YWJjZGVmZ2hpamtsbW5vcHFyc3R1dnd4eXoxMjM0NTY";
 pub const API_SECRET: &str = "NjU0MzIxenl4d3Z1dHNycXBvbm1sa2ppaGdmZWRjYmE";
@@ -48,6 +50,9 @@ pub struct Nest {
 
 struct Records {
     dialect: Dialect,
+    uploads: Uploads,
+    /// Whether the latest download met [`Fault::Unsigned`], and no HEAD has followed it yet.
+    signature_is_withheld: bool,
     /// The oldest first.
     tickets: VecDeque<Ticket>,
     /// One for each id, the oldest first.
@@ -56,9 +61,19 @@ struct Records {
     last_upload: Value,
 }
 
+named_enum! {
+    /// What becomes of an upload whose version has not been published.
+    Uploads {
+        Served = "served",
+        /// It cannot be downloaded, as at the real Nest.
+        Held = "held",
+    }
+}
+
 struct Bundle {
     id: String,
     jar: Jar,
+    is_published: bool,
 }
 
 /// An upload URL that has not been used yet.
@@ -85,6 +100,7 @@ impl Nest {
             built_in.push(Bundle {
                 id: id.to_owned(),
                 jar: Jar::example(id, &signing_key).map_err(start_error)?,
+                is_published: true,
             });
         }
 
@@ -98,12 +114,20 @@ impl Nest {
         })
     }
 
-    /// An upload hides a built-in bundle of the same id.
+    /// The bundle, if it can be downloaded.
     fn find_jar(&self, id: &str) -> Option<Jar> {
         let records = self.records.lock();
         let mut bundles = records.uploaded.iter().chain(&self.built_in);
         let bundle = bundles.find(|bundle| bundle.id == id)?;
-        Some(bundle.jar.clone())
+
+        let is_served = bundle.is_published || records.uploads == Uploads::Served;
+        is_served.then(|| bundle.jar.clone())
+    }
+
+    fn is_published(&self, records: &Records, id: &str) -> bool {
+        let release = Release::of(id);
+        let mut bundles = records.uploaded.iter().chain(&self.built_in);
+        bundles.any(|bundle| bundle.is_published && Release::of(&bundle.id) == release)
     }
 
     fn dialect(&self) -> Dialect {
@@ -115,10 +139,32 @@ impl Records {
     fn new() -> Self {
         Self {
             dialect: Dialect::Manual,
+            uploads: Uploads::Served,
+            signature_is_withheld: false,
             tickets: VecDeque::new(),
             uploaded: VecDeque::new(),
             last_upload: Value::Null,
         }
+    }
+
+    /// Does what the Publish button on Nest's site does, for the version that `id` belongs to.
+    fn publish(&mut self, id: &str) -> Result<(), InvalidInput> {
+        let release = Release::of(id);
+        let mut is_uploaded = false;
+        for bundle in &mut self.uploaded {
+            if Release::of(&bundle.id) == release {
+                bundle.is_published = true;
+                is_uploaded = true;
+            }
+        }
+
+        if !is_uploaded {
+            return Err(InvalidInput::field(
+                "publish",
+                "must be an uploaded bundle's id",
+            ));
+        }
+        Ok(())
     }
 }
 
@@ -148,7 +194,9 @@ impl Store for Nest {
             )
             .route(
                 "/nest/bundle/download/{id}",
-                get(download::locate).post(download::locate),
+                get(download::locate)
+                    .post(download::locate)
+                    .head(download::describe),
             )
             .route("/nest/storage/{id}", get(download::stored_file))
             .route(
@@ -171,12 +219,21 @@ impl Store for Nest {
     }
 
     fn set(&self, fields: &Fields) -> Result<Value, InvalidInput> {
-        let Some(dialect) = fields.choice("dialect")? else {
-            return Err(InvalidInput::field("dialect", "is required"));
-        };
+        let dialect = fields.choice("dialect")?;
+        let uploads = fields.choice("uploads")?;
+        let to_publish = fields.optional("publish")?;
+        if dialect.is_none() && uploads.is_none() && to_publish.is_none() {
+            let expected = "is required, unless `uploads` or `publish` is given";
+            return Err(InvalidInput::field("dialect", expected));
+        }
 
-        self.records.lock().dialect = dialect;
-        Ok(json!({ "dialect": dialect }))
+        let mut records = self.records.lock();
+        if let Some(id) = to_publish {
+            records.publish(id)?;
+        }
+        records.dialect = dialect.unwrap_or(records.dialect);
+        records.uploads = uploads.unwrap_or(records.uploads);
+        Ok(json!({ "dialect": records.dialect, "uploads": records.uploads }))
     }
 
     fn reset(&self) {
@@ -189,10 +246,9 @@ impl Store for Nest {
 
     fn extend_report(&self, report: &mut Map<String, Value>) {
         let records = self.records.lock();
-        let uploaded = records
-            .uploaded
-            .iter()
-            .map(|bundle| json!({ "id": bundle.id, "size": bundle.jar.length }));
+        let uploaded = records.uploaded.iter().map(|bundle| {
+            json!({ "id": bundle.id, "size": bundle.jar.length, "published": bundle.is_published })
+        });
 
         report.insert("uploaded".to_owned(), uploaded.collect());
         report.insert("last_upload".to_owned(), records.last_upload.clone());

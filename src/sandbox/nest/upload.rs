@@ -20,6 +20,7 @@ use tokio::io::{AsyncWriteExt, BufWriter};
 use tokio::task::spawn_blocking;
 
 use super::jar::Jar;
+use super::release::Release;
 use super::{API_KEY, API_SECRET, Bundle, FOREIGN_ORIGIN, Nest, NestError, Records, Ticket};
 use crate::sandbox::faults::Fault;
 use crate::sandbox::request::{decode_query, field, header};
@@ -28,7 +29,6 @@ use crate::sandbox::traffic::Call;
 
 const MAX_TICKETS: usize = 256;
 const MAX_UPLOADED_BUNDLES: usize = 16;
-const MAX_ID_BYTES: usize = 255;
 const BUFFER_BYTES: usize = 256 << 10;
 const DEFAULT_RETRY_SECONDS: i64 = 1;
 
@@ -36,6 +36,7 @@ const NO_LENGTH: NestError = NestError::new(StatusCode::LENGTH_REQUIRED, "length
 const INVALID_MAC: NestError = NestError::new(StatusCode::UNAUTHORIZED, "invalid-mac");
 const INVALID_ID: NestError = NestError::new(StatusCode::BAD_REQUEST, "invalid-bundle-id");
 const ALREADY_EXISTS: NestError = NestError::new(StatusCode::CONFLICT, "already-exists");
+const ALREADY_PUBLISHED: NestError = NestError::new(StatusCode::CONFLICT, "already_published");
 const UNKNOWN_TICKET: NestError = NestError::new(StatusCode::NOT_FOUND, "unknown-upload-url");
 const NOT_ONE_FILE: NestError =
     NestError::new(StatusCode::BAD_REQUEST, "expected-one-part-named-file");
@@ -108,9 +109,13 @@ pub async fn receive(
     let bundle = Bundle {
         id: ticket.bundle_id,
         jar: sign(nest.clone(), file).await?,
+        is_published: false,
     };
 
     let mut records = nest.records.lock();
+    if nest.is_published(&records, &bundle.id) {
+        return Err(ALREADY_PUBLISHED);
+    }
     records.last_upload = description;
     records.add_bundle(bundle);
     Ok(StatusCode::OK)
@@ -200,28 +205,27 @@ fn expected_mac(url: &str, body: &[u8]) -> Option<Hmac<Sha256>> {
 /// Permits one upload of the bundle that `request` names, and gives the ticket's token.
 fn issue_ticket(nest: &Nest, request: &Value) -> Result<String, NestError> {
     let bundle_id = match field(request, "bundleid") {
-        Some(id) if is_bundle_id(id) => id.to_ascii_lowercase(),
+        Some(id) if Release::of(id).is_some() => id.to_ascii_lowercase(),
         _ => return Err(INVALID_ID),
     };
 
+    let mut records = nest.records.lock();
+    if nest.is_published(&records, &bundle_id) {
+        return Err(ALREADY_PUBLISHED);
+    }
+
     let overwrite = field(request, "overwrite") == Some("true");
-    if nest.find_jar(&bundle_id).is_some() && !overwrite {
+    let is_uploaded = records.uploaded.iter().any(|bundle| bundle.id == bundle_id);
+    if is_uploaded && !overwrite {
         return Err(ALREADY_EXISTS);
     }
 
     let token = hex::encode(rand::random::<[u8; 16]>());
-    nest.records.lock().add_ticket(Ticket {
+    records.add_ticket(Ticket {
         token: token.clone(),
         bundle_id,
     });
     Ok(token)
-}
-
-fn is_bundle_id(text: &str) -> bool {
-    let has_only_id_bytes = text
-        .bytes()
-        .all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
-    text.len() <= MAX_ID_BYTES && text.contains("-v") && has_only_id_bytes
 }
 
 fn describe_upload(part: &Field<'_>, headers: &HeaderMap) -> Value {

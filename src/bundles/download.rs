@@ -14,7 +14,7 @@ use tokio_util::io::ReaderStream;
 use url::Url;
 
 use super::jar::{self, BadJar};
-use super::keys::KeySet;
+use super::keys::{KeySet, missing_key_advice};
 use super::protocol::Signature;
 use super::spool::{CHUNK_BYTES, MAX_TRANSFER_TIME, Spool};
 use super::{BundleError, BundleId, Nest};
@@ -76,7 +76,7 @@ impl Nest {
     async fn request_bundle(&self, id: &BundleId) -> Result<(Reply, Signature), BundleError> {
         let url = self.transport.below(&format!("/bundle/download/{id}"));
         let mut signature = None;
-        let request = self.get_following_redirects(url, |reply| {
+        let request = self.get_following_redirects(url.clone(), |reply| {
             if signature.is_none() {
                 signature = Signature::from_headers(|name| reply.header(name))?;
             }
@@ -84,15 +84,29 @@ impl Nest {
         });
         let reply = self.with_timeout(request).await?;
 
-        match reply.status() {
-            200 => {}
-            404 | 410 => return Err(BundleError::NotFound),
-            _ => return Err(reply.error().into()),
+        if reply.status() != 200 || (signature.is_none() && is_json(&reply)) {
+            return Err(self.read_refusal(reply).await.into_download_error());
         }
-        let Some(signature) = signature else {
-            return Err(StoreError::unverified("the bundle has no signature").into());
+
+        let signature = match signature {
+            Some(signature) => signature,
+            None => self.with_timeout(self.request_signature(url)).await?,
         };
         Ok((reply, signature))
+    }
+
+    /// Asks by HEAD for a signature that the download lacked. Like Nest's own client, it follows no
+    /// redirect.
+    async fn request_signature(&self, url: Url) -> Result<Signature, StoreError> {
+        let reply = self.transport.head(url).send().await?;
+        if let Some(signature) = Signature::from_headers(|name| reply.header(name))? {
+            return Ok(signature);
+        }
+
+        match reply.status() {
+            429 | 500 | 502..=504 => Err(reply.error()),
+            _ => Err(StoreError::unverified("the bundle has no signature")),
+        }
     }
 
     async fn keys_for(&self, version: u32) -> Result<KeySet, StoreError> {
@@ -100,28 +114,34 @@ impl Nest {
             return Ok(keys);
         }
 
-        let key = self.fetch_key(version).await?;
+        let Some(key) = self.fetch_key(version).await? else {
+            return Err(StoreError::unverified(missing_key_advice(version)));
+        };
         Ok(self.keys.insert(version, key))
     }
 
-    /// Asks Nest for the public key of that version, whatever is pinned or cached.
-    pub(super) async fn fetch_key(&self, version: u32) -> Result<PublicKey, StoreError> {
-        let der = self.with_timeout(self.fetch_key_der(version)).await?;
-        PublicKey::from_public_key_der(&der).map_err(|_| {
-            StoreError::unverified(format!("Nest's signing key {version} is not an RSA key"))
-        })
-    }
-
-    async fn fetch_key_der(&self, version: u32) -> Result<Vec<u8>, StoreError> {
+    /// Asks Nest for the public key of that version, whatever is pinned or cached. `None` if Nest
+    /// does not serve it.
+    pub(super) async fn fetch_key(&self, version: u32) -> Result<Option<PublicKey>, StoreError> {
         let path = format!("/bundle_signature_key/{version}");
-        let url = self.transport.below(&path);
-        let reply = self.get_following_redirects(url, |_| Ok(())).await?;
+        let request = self.get_following_redirects(self.transport.below(&path), |_| Ok(()));
+        let reply = self.with_timeout(request).await?;
 
-        if reply.status() == 404 {
-            let reason = format!("Nest has no signing key {version}");
-            return Err(StoreError::unverified(reason));
+        match reply.status() {
+            200 => {}
+            404 | 410 => return Ok(None),
+            _ => {
+                let refusal = self.read_refusal(reply).await;
+                return Err(refusal.into_store_error("the request for its signing key"));
+            }
         }
-        reply.body_if_ok().await
+
+        let der = self.with_timeout(reply.body()).await?;
+        let Ok(key) = PublicKey::from_public_key_der(&der) else {
+            let reason = format!("Nest's signing key {version} is not an RSA key");
+            return Err(StoreError::unverified(reason));
+        };
+        Ok(Some(key))
     }
 
     /// Sends no header of ours, and shows each reply, redirect or not, to `on_reply`.
@@ -152,6 +172,11 @@ fn redirect_target(reply: &Reply) -> Option<&str> {
         301..=303 | 307 | 308 => reply.header("location"),
         _ => None,
     }
+}
+
+fn is_json(reply: &Reply) -> bool {
+    let content_type = reply.header("content-type").unwrap_or_default();
+    content_type.starts_with("application/json")
 }
 
 fn content_length(reply: &Reply) -> Option<u64> {

@@ -12,10 +12,14 @@ pub enum BundleError {
     Invalid(#[from] InvalidInput),
     #[error("Nest has no such bundle")]
     NotFound,
+    #[error("the bundle's version has not been published")]
+    Unpublished,
     #[error("the bundle is larger than the limit of {limit} bytes")]
     TooLarge { limit: u64 },
     #[error("Nest already has this bundle")]
     Conflict,
+    #[error("the bundle's version is already published")]
+    AlreadyPublished,
     #[error("too many bundles are in transit")]
     Busy,
     #[error("a temporary file in data_dir cannot be used: {0}")]

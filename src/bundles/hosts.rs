@@ -6,8 +6,12 @@ use crate::config::{Section, Setting};
 use crate::outbound::StoreError;
 use crate::text;
 
-/// Google Cloud Storage, with the bucket in the path or in the host name.
-const DEFAULT_HOSTS: [&str; 2] = ["storage.googleapis.com", "*.storage.googleapis.com"];
+/// Nest's own hosts, and Google Cloud Storage with the bucket in the path or in the host name.
+const DEFAULT_HOSTS: [&str; 3] = [
+    "*.saker.build",
+    "storage.googleapis.com",
+    "*.storage.googleapis.com",
+];
 
 /// The `allowed_hosts` setting: where Nest may send us, besides its own API.
 pub struct AllowedHosts(Vec<HostPattern>);
@@ -145,6 +149,7 @@ mod tests {
             "https://API.example:443/x",
             "https://storage.googleapis.com/b/x",
             "//bucket.storage.googleapis.com/x",
+            "https://mirror.nest.saker.build/x",
         ] {
             assert!(resolve(target).is_ok(), "{target}");
         }
@@ -153,6 +158,8 @@ mod tests {
             "https://api.example:8443/x?token",
             "http://bucket.storage.googleapis.com/x?token",
             "https://bucket.storage.googleapis.com:8443/x?token",
+            "http://mirror.nest.saker.build/x?token",
+            "https://notsaker.build/x?token",
             "https://notstorage.googleapis.com/x?token",
             "https://storage.googleapis.com.other.example/x?token",
             "https://storage.googleapis.com@other.example/x?token",

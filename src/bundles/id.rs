@@ -48,7 +48,9 @@ impl BundleId {
             }
         }
         if versions.len() != 1 {
-            return Err(malformed_id("must have exactly one version"));
+            return Err(malformed_id(
+                "must have exactly one version, whose numbers have no leading zeros",
+            ));
         }
 
         let mut canonical = vec![name];
@@ -96,11 +98,14 @@ fn is_qualifier(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| is_word_byte(byte) || byte == b'.')
 }
 
+/// To Nest, a part with a leading zero, such as `v2024.01`, is an ordinary qualifier.
 fn is_version(text: &str) -> bool {
     let Some(numbers) = text.strip_prefix('v') else {
         return false;
     };
+    let has_leading_zero = |number: &str| number.len() > 1 && number.starts_with('0');
     is_dotted_words(numbers, |byte| byte.is_ascii_digit())
+        && !numbers.split('.').any(has_leading_zero)
 }
 
 fn is_dotted_words(text: &str, is_allowed: fn(u8) -> bool) -> bool {
@@ -136,6 +141,15 @@ mod tests {
         assert!(BundleName::parse("example.bundle-v1").is_err());
     }
 
+    #[test]
+    fn a_number_with_a_leading_zero_makes_a_qualifier_and_not_a_version() {
+        let id = BundleId::parse("a-v0.10-v01-z").unwrap();
+        assert_eq!(id.to_string(), "a-v01-z-v0.10");
+        for text in ["a-v2024.01", "a-v00", "a-v01.1"] {
+            assert!(BundleId::parse(text).is_err(), "{text}");
+        }
+    }
+
     proptest! {
         #![proptest_config(crate::properties::config(256))]
 
@@ -143,7 +157,7 @@ mod tests {
         fn order_and_case_do_not_change_an_id(
             name in "[a-z0-9_]{1,8}(\\.[a-z0-9_]{1,8}){0,2}",
             mut parts in prop::collection::vec("[a-u_][a-z0-9_.]{0,5}", 0..4),
-            version in "v[0-9]{1,3}(\\.[0-9]{1,3}){0,2}",
+            version in "v(0|[1-9][0-9]{0,2})(\\.(0|[1-9][0-9]{0,2})){0,2}",
         ) {
             parts.push(version);
             let id = BundleId::parse(&format!("{name}-{}", parts.join("-"))).unwrap();

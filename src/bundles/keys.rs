@@ -78,10 +78,22 @@ impl TrustedKeys {
         keys
     }
 
+    pub fn has_pins(&self) -> bool {
+        !self.pinned.is_empty()
+    }
+
     /// Whether a bundle signed with `key`, which Nest publishes, would be accepted.
     pub fn would_trust(&self, key: &PublicKey) -> bool {
         self.pinned.is_empty() || self.pinned.contains(key)
     }
+}
+
+/// For when no key is pinned, and Nest does not serve the one that is needed.
+pub fn missing_key_advice(version: u32) -> String {
+    format!(
+        "Nest does not serve signing key {version}, which downloads need; \
+         check `url`, or pin the key in `signature_key_files`"
+    )
 }
 
 fn parse_key_file(bytes: &[u8]) -> Result<PublicKey, &'static str> {

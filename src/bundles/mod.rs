@@ -9,6 +9,7 @@ mod id;
 pub mod jar;
 mod keys;
 pub mod manifest;
+mod message;
 mod protocol;
 mod publish;
 mod spool;
@@ -21,7 +22,7 @@ use secrecy::{ExposeSecret, SecretSlice, SecretString};
 pub use self::error::BundleError;
 use self::hosts::AllowedHosts;
 pub use self::id::{BundleId, BundleName};
-use self::keys::TrustedKeys;
+use self::keys::{TrustedKeys, missing_key_advice};
 use self::protocol::Credentials;
 use self::spool::{Limits, Spooler};
 use crate::config::{ByteSize, Section};
@@ -113,12 +114,17 @@ impl Nest {
     async fn diagnose_connection(&self) -> Finding {
         let url = &self.transport.url;
         match self.fetch_key(1).await {
-            Ok(key) if self.keys.would_trust(&key) => {
+            Ok(Some(key)) if self.keys.would_trust(&key) => {
                 Ok(format!("{url} answers, with a signing key"))
             }
-            Ok(_) => Ok(format!(
+            Ok(Some(_)) => Ok(format!(
                 "{url} answers; its first signing key is not in `signature_key_files`"
             )),
+            Ok(None) if self.keys.has_pins() => Ok(format!(
+                "{url} answers, but serves no signing key; if `url` is right, downloads rest on \
+                 `signature_key_files`"
+            )),
+            Ok(None) => Err(format!("{url} answers, but {}", missing_key_advice(1))),
             Err(error) => Err(format!(
                 "{url} cannot be used ({error}); check `url`, `proxy`, `ca_file` and the network"
             )),

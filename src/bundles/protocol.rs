@@ -1,4 +1,4 @@
-//! Nest's request MAC, allocation replies and signature headers, as pure functions.
+//! Nest's request MAC, allocation replies, errors and signature headers, as pure functions.
 
 use std::time::Duration;
 
@@ -13,8 +13,8 @@ use super::BundleError;
 use crate::outbound::{StoreError, StoreErrorKind};
 use crate::text;
 
-/// For a reply that says to try again, and does not say when.
-const DEFAULT_WAIT: Duration = Duration::from_secs(1);
+/// For a reply that says to try again, and names no wait or a shorter one.
+const MIN_WAIT: Duration = Duration::from_secs(1);
 const MAX_ERROR_CODE_BYTES: usize = 40;
 
 /// The API key and secret that sign a request to Nest.
@@ -63,25 +63,24 @@ pub enum Allocation {
     TryAgain(Duration),
 }
 
-/// What comes before the body of the reply to an allocation.
-pub struct ReplyHead {
+/// A reply from Nest whose body, if it has one, is a JSON message and not a file.
+pub struct Message {
     pub status: u16,
-    /// From `Retry-Again` or `Retry-After`.
-    pub wait: Option<Duration>,
+    /// From `Retry-Again` and `Retry-After`, in that order.
+    pub waits: [Option<Duration>; 2],
     /// What the status alone means, if it is not 200.
     pub error: StoreError,
+    /// A body that is not JSON counts as one with no fields.
+    pub body: Value,
 }
 
 impl Allocation {
-    /// Reads the reply to an allocation. A body that is not JSON counts as one with no fields.
-    pub fn parse(head: ReplyHead, body: &[u8]) -> Result<Self, BundleError> {
-        let status = head.status;
-        let body = text::decode(body).unwrap_or_default();
-        let reply: Value = serde_json::from_str(&body).unwrap_or_default();
-        let code = error_code(&reply);
+    /// Reads the reply to an allocation.
+    pub fn parse(message: Message) -> Result<Self, BundleError> {
+        let code = message.code();
 
-        if status == 200 && (code.is_empty() || code == "success") {
-            let url = reply["uploadurl"].as_str().unwrap_or_default();
+        if message.status == 200 && (code.is_empty() || code == "success") {
+            let url = message.body["uploadurl"].as_str().unwrap_or_default();
             if url.is_empty() {
                 let reason = "the allocation's reply has no upload URL";
                 return Err(StoreError::unverified(reason).into());
@@ -89,27 +88,90 @@ impl Allocation {
             return Ok(Self::Granted(url.into()));
         }
 
-        let wait = requested_wait(&reply).or(head.wait);
-        if status == 503 && (code == "try-again" || wait.is_some()) {
-            return Ok(Self::TryAgain(wait.unwrap_or(DEFAULT_WAIT)));
+        let names_a_wait = message.waits().next().is_some();
+        if message.status == 503 && (code == "try-again" || names_a_wait) {
+            let wait = message.waits().find(|wait| *wait >= MIN_WAIT);
+            return Ok(Self::TryAgain(wait.unwrap_or(MIN_WAIT)));
         }
 
-        let says_it_exists = code.contains("already") || code.contains("published");
-        if status == 409 || (matches!(status, 200 | 400..=499) && says_it_exists) {
-            return Err(BundleError::Conflict);
+        if let Some(conflict) = message.conflict() {
+            return Err(conflict);
         }
 
-        if status == 200 || head.error.kind == StoreErrorKind::Rejected {
-            return Err(rejection(status, &code).into());
+        let mut error = message.into_store_error("the allocation");
+        if error.kind == StoreErrorKind::Rejected {
+            error.reason += "; check `api_key`, `api_secret`, and that they own this package";
         }
-        Err(head.error.into())
+        Err(error.into())
     }
 }
 
-/// The reply's `error`, in lower case and with dashes. Empty if there is none.
-fn error_code(reply: &Value) -> String {
-    let code = reply["error"].as_str().unwrap_or_default();
-    code.to_ascii_lowercase().replace('_', "-")
+impl Message {
+    pub fn parse_body(body: &[u8]) -> Value {
+        let text = text::decode(body).unwrap_or_default();
+        serde_json::from_str(&text).unwrap_or_default()
+    }
+
+    /// Why an upload was not taken.
+    pub fn into_upload_error(self) -> BundleError {
+        match self.conflict() {
+            Some(conflict) => conflict,
+            None => self.into_store_error("the upload").into(),
+        }
+    }
+
+    /// Why a download gave no bundle.
+    pub fn into_download_error(self) -> BundleError {
+        match (self.status, self.code().as_str()) {
+            (_, "version-unpublished") => BundleError::Unpublished,
+            (_, "bundle-not-found") | (404 | 410, _) => BundleError::NotFound,
+            _ => self.into_store_error("the download").into(),
+        }
+    }
+
+    /// The error that the status means, with Nest's own code in its reason. A 200 that has a code
+    /// is a refusal.
+    pub fn into_store_error(self, request: &str) -> StoreError {
+        let status = self.status;
+        let code = self.code();
+
+        let mut reason = format!("Nest answered {request} with HTTP {status}");
+        // Anything longer could echo a credential or a signed URL.
+        if is_short_code(&code) {
+            reason += &format!(" and \"{code}\"");
+        }
+
+        if status == 200 && !code.is_empty() {
+            return StoreError::rejected(reason);
+        }
+        StoreError {
+            reason,
+            ..self.error
+        }
+    }
+
+    /// `None` unless it says that the bundle, or its published version, is in the way.
+    fn conflict(&self) -> Option<BundleError> {
+        match (self.status, self.code().as_str()) {
+            (_, "already-published") => Some(BundleError::AlreadyPublished),
+            // Nest has these codes too, and neither is about a bundle that exists.
+            (_, "already-claimed" | "version-unpublished") => None,
+            (_, "already-exists") | (409, _) => Some(BundleError::Conflict),
+            _ => None,
+        }
+    }
+
+    /// The body's `error`, in lower case and with dashes. Empty if there is none.
+    fn code(&self) -> String {
+        let code = self.body["error"].as_str().unwrap_or_default();
+        code.to_ascii_lowercase().replace('_', "-")
+    }
+
+    /// The body's `seconds`, and then the headers' waits.
+    fn waits(&self) -> impl Iterator<Item = Duration> {
+        let in_body = requested_wait(&self.body);
+        in_body.into_iter().chain(self.waits.into_iter().flatten())
+    }
 }
 
 fn requested_wait(reply: &Value) -> Option<Duration> {
@@ -119,19 +181,6 @@ fn requested_wait(reply: &Value) -> Option<Duration> {
         _ => return None,
     };
     Duration::try_from_secs_f64(seconds).ok()
-}
-
-/// Only a short code is repeated, since anything longer could echo a credential or a signed URL.
-fn rejection(status: u16, code: &str) -> StoreError {
-    let quoted_code = if is_short_code(code) {
-        format!(" and \"{code}\"")
-    } else {
-        String::new()
-    };
-    StoreError::rejected(format!(
-        "Nest refused the allocation with HTTP {status}{quoted_code}; \
-         check `api_key`, `api_secret`, and that they own this package"
-    ))
 }
 
 fn is_short_code(text: &str) -> bool {
@@ -230,9 +279,25 @@ mod tests {
                 "9s",
             ),
             (503, None, r#"{"error":"try_again"}"#, "1s"),
+            (503, Some(2), r#"{"error":"try_again","seconds":0}"#, "2s"),
+            (
+                503,
+                Some(0),
+                r#"{"error":"try_again","seconds":0.01}"#,
+                "1s",
+            ),
+            (503, Some(0), "", "1s"),
             (503, None, "<html>", "Gateway"),
             (409, None, "", "Conflict"),
-            (400, None, r#"{"error":"ALREADY_PUBLISHED"}"#, "Conflict"),
+            (
+                400,
+                None,
+                r#"{"error":"ALREADY_PUBLISHED"}"#,
+                "AlreadyPublished",
+            ),
+            (200, None, r#"{"error":"already_exists"}"#, "Conflict"),
+            (200, None, r#"{"error":"version_unpublished"}"#, "Rejected"),
+            (200, None, r#"{"error":"already_claimed"}"#, "Rejected"),
             (
                 200,
                 None,
@@ -242,12 +307,13 @@ mod tests {
             (200, None, "<html>", "Unverified"),
         ] {
             let error = StoreError::new(StoreErrorKind::Gateway, "");
-            let head = ReplyHead {
+            let message = Message {
                 status,
-                wait: wait.map(Duration::from_secs),
+                waits: [None, wait.map(Duration::from_secs)],
                 error,
+                body: Message::parse_body(body.as_bytes()),
             };
-            let outcome = match Allocation::parse(head, body.as_bytes()) {
+            let outcome = match Allocation::parse(message) {
                 Ok(Allocation::Granted(url)) => url.expose_secret().to_owned(),
                 Ok(Allocation::TryAgain(wait)) => format!("{wait:?}"),
                 Err(BundleError::Store(error)) => format!("{:?}", error.kind),

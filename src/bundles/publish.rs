@@ -12,11 +12,12 @@ use tokio::time::{Instant, sleep, timeout, timeout_at};
 use url::Url;
 
 use super::jar::{self, BadJar};
-use super::protocol::{Allocation, Credentials, ReplyHead};
+use super::message::read_message;
+use super::protocol::{Allocation, Credentials, Message};
 use super::spool::{MAX_TRANSFER_TIME, Spool};
 use super::{BundleError, BundleId, Nest};
 use crate::model::InvalidInput;
-use crate::outbound::{Reply, StoreError, StoreErrorKind, Upload};
+use crate::outbound::{StoreError, StoreErrorKind, Upload};
 
 const MAX_ALLOCATION_ATTEMPTS: usize = 5;
 /// For all the attempts together, and the waits between them.
@@ -26,7 +27,7 @@ const MAX_RETRY_AFTER: Duration = Duration::from_secs(86_400);
 
 impl Nest {
     /// Publishes the JAR in `body`, and gives its size. Nest has then received it, and validates it
-    /// later.
+    /// later. It serves it once a person has published its version on Nest's site.
     pub async fn publish(
         &self,
         id: &BundleId,
@@ -108,10 +109,10 @@ impl Nest {
             let Ok(result) = timeout_at(deadline, request).await else {
                 return Err(StoreError::timeout(ALLOCATION_TIMEOUT).into());
             };
-            let (head, body) = result?;
+            let message = result?;
             attempts += 1;
 
-            let wait = match Allocation::parse(head, &body)? {
+            let wait = match Allocation::parse(message)? {
                 Allocation::Granted(target) => return Ok(target),
                 Allocation::TryAgain(wait) => wait,
             };
@@ -128,7 +129,7 @@ impl Nest {
         &self,
         credentials: &Credentials,
         url: &Url,
-    ) -> Result<(ReplyHead, Vec<u8>), StoreError> {
+    ) -> Result<Message, StoreError> {
         let Some(mac) = credentials.mac("POST", url.as_str(), "") else {
             let reason = "the request cannot be signed; check `api_secret`";
             return Err(StoreError::rejected(reason));
@@ -144,13 +145,7 @@ impl Nest {
             .send()
             .await?;
 
-        let head = ReplyHead {
-            status: reply.status(),
-            wait: retry_again(&reply).or_else(|| reply.retry_after()),
-            error: reply.error(),
-        };
-        let body = reply.body().await?;
-        Ok((head, body))
+        read_message(reply).await
     }
 
     /// Sends the file, for as long as it keeps moving.
@@ -181,11 +176,10 @@ impl Nest {
             last_position = position;
         };
 
-        match reply.status() {
-            200 => Ok(()),
-            409 => Err(BundleError::Conflict),
-            _ => Err(reply.error().into()),
+        if reply.status() != 200 {
+            return Err(self.read_refusal(reply).await.into_upload_error());
         }
+        Ok(())
     }
 }
 
@@ -199,12 +193,6 @@ fn check_jar(file: &File, id: &BundleId) -> Result<(), BundleError> {
         }
         Err(error) => Err(InvalidInput::body(error).into()),
     }
-}
-
-/// `Retry-Again`, which is how Nest's manual spells `Retry-After`.
-fn retry_again(reply: &Reply) -> Option<Duration> {
-    let seconds = reply.header("retry-again")?.trim().parse().ok()?;
-    Some(Duration::from_secs(seconds))
 }
 
 fn slow_body_error() -> BundleError {

@@ -94,6 +94,7 @@ async fn download(
 /// Publish a bundle
 ///
 /// A 200 means that Nest has received it. Nest validates it later.
+/// Devices can download it only once its version has been published by hand on Nest's site.
 #[utoipa::path(
     put,
     path = "/v1/bundles/{id}",
@@ -154,6 +155,10 @@ impl From<BundleError> for ApiError {
             BundleError::Invalid(error) => error.into(),
             BundleError::Store(error) => error.into(),
             BundleError::NotFound => Self::new(ErrorCode::NotFound, "Nest has no such bundle"),
+            BundleError::Unpublished => Self::new(
+                ErrorCode::NotFound,
+                "this version has not been published on Nest's site yet",
+            ),
             BundleError::TooLarge { limit } => Self::new(
                 ErrorCode::TooLarge,
                 format!("the bundle is larger than {limit} bytes"),
@@ -162,6 +167,11 @@ impl From<BundleError> for ApiError {
                 ErrorCode::Conflict,
                 "Nest already has this bundle; \
                  `overwrite=true` replaces one that is not yet published",
+            ),
+            BundleError::AlreadyPublished => Self::new(
+                ErrorCode::Conflict,
+                "this version is already published on Nest, and takes no more uploads; \
+                 use a new version",
             ),
             BundleError::Busy => {
                 Self::new(ErrorCode::Overloaded, "too many bundles are in transit")

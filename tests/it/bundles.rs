@@ -221,6 +221,72 @@ async fn a_published_bundle_comes_back_unchanged() {
 }
 
 #[tokio::test]
+async fn a_published_version_takes_no_more_uploads() {
+    let (app, token) = licensed(TestApp::builder()).await;
+    let original = app.download(EXAMPLE, &token).await.is(200).bytes.clone();
+    for id in [EXAMPLE, "example.bundle-api-v1.0"] {
+        app.publish(&format!("{id}?overwrite=true"), PUBLISH_TOKEN, jar(id, 0))
+            .await
+            .is_problem(409, "conflict")
+            .says("use a new version");
+    }
+    assert_eq!(app.download(EXAMPLE, &token).await.is(200).bytes, original);
+}
+
+#[tokio::test]
+async fn a_held_upload_is_served_only_once_its_version_is_published() {
+    let (app, token) = licensed(TestApp::builder()).await;
+    let overwrite = format!("{NEXT}?overwrite=true");
+    app.sandbox
+        .control("nest/set", json!({ "uploads": "held" }))
+        .await;
+    app.publish(NEXT, PUBLISH_TOKEN, jar(NEXT, 0)).await.is(200);
+    app.publish(NEXT, PUBLISH_TOKEN, jar(NEXT, 1)).await.is(409);
+    app.publish(&overwrite, PUBLISH_TOKEN, jar(NEXT, 2))
+        .await
+        .is(200);
+    app.download(NEXT, &token)
+        .await
+        .is_problem(404, "not_found");
+
+    app.sandbox
+        .control("nest/set", json!({ "publish": NEXT }))
+        .await;
+    app.publish(&overwrite, PUBLISH_TOKEN, jar(NEXT, 3))
+        .await
+        .is_problem(409, "conflict");
+    assert_eq!(app.download(NEXT, &token).await.is(200).bytes, jar(NEXT, 2));
+}
+
+#[tokio::test]
+async fn one_unsigned_download_is_one_call_and_one_refusal() {
+    let (app, token) = licensed(TestApp::builder()).await;
+    app.sandbox
+        .control("nest/fault", json!({ "fault": "unsigned", "times": 1 }))
+        .await;
+    app.download(EXAMPLE, &token)
+        .await
+        .is_problem(502, "upstream_unverified");
+    assert_eq!(app.sandbox.calls("nest").await, 1);
+    app.download(EXAMPLE, &token).await.is(200);
+}
+
+#[tokio::test]
+async fn a_version_has_no_leading_zeros() {
+    let (app, token) = licensed(TestApp::builder()).await;
+    let versionless = "example.bundle-v2024.01";
+    app.publish(versionless, PUBLISH_TOKEN, jar(versionless, 0))
+        .await
+        .is_problem(400, "invalid_request")
+        .says("leading zeros");
+    assert_eq!(app.sandbox.calls("nest").await, 0);
+
+    let id = "example.bundle-v01-v2.0";
+    app.publish(id, PUBLISH_TOKEN, jar(id, 0)).await.is(200);
+    app.download(id, &token).await.is(200);
+}
+
+#[tokio::test]
 async fn a_manifest_that_unpacks_to_more_than_its_cap_is_refused() {
     let app = TestApp::start().await;
     let mut zip = ZipWriter::new(Cursor::new(Vec::new()));

@@ -13,6 +13,7 @@ mod grace;
 mod guard;
 mod limits;
 mod listener;
+mod nest_replies;
 mod openapi;
 mod outbound;
 mod releases;

@@ -212,7 +212,7 @@ async fn drive_everything(given: &[(&str, &str)]) {
             shown.commands(&app).await;
         }
         // A new process, so that no open breaker hides the next fault.
-        if fault == "slow" {
+        if fault == "drip" {
             // A stop would wait for the activation's reply.
             app.process().kill();
         } else {

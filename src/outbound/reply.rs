@@ -63,14 +63,6 @@ impl Reply {
         date.duration_since(SystemTime::now()).ok()
     }
 
-    /// The body of a 200; any other status is an error.
-    pub async fn body_if_ok(self) -> Result<Vec<u8>, StoreError> {
-        if self.status() != 200 {
-            return Err(self.error());
-        }
-        self.body().await
-    }
-
     /// The whole body, of at most 1 MiB.
     pub async fn body(mut self) -> Result<Vec<u8>, StoreError> {
         let mut body = Vec::new();

@@ -10,12 +10,6 @@ const CODE: &str = "DEMO-CODE-1";
 /// The licence that `CODE` activates.
 const NUMBER: u64 = 2001;
 
-async fn calls(app: &TestApp, operation: &str) -> u64 {
-    app.sandbox.report("wincan").await["calls_by_type"][operation]
-        .as_u64()
-        .unwrap()
-}
-
 async fn activated(builder: Builder) -> (TestApp, String) {
     let app = builder.start().await;
     app.activate(&guid(1), CODE)
@@ -73,8 +67,8 @@ async fn a_licence_moves_to_another_device(engine: Engine) {
         .is_problem(403, "proof_required");
     assert_eq!(
         (
-            calls(&app, "Activation").await,
-            calls(&app, "Deactivation").await
+            app.sandbox.wincan_calls("Activation").await,
+            app.sandbox.wincan_calls("Deactivation").await
         ),
         (2, 1)
     );
@@ -107,7 +101,7 @@ async fn a_crowd_of_identical_activations_makes_one_call(engine: Engine) {
             replies[0].at("/details/license_xml")
         );
     }
-    assert_eq!(calls(&replicas[0], "Activation").await, 1);
+    assert_eq!(replicas[0].sandbox.wincan_calls("Activation").await, 1);
 }
 
 async fn a_code_survives_a_hang_up_and_a_kill(engine: Engine) {
@@ -115,7 +109,7 @@ async fn a_code_survives_a_hang_up_and_a_kill(engine: Engine) {
     app.sandbox.slow("wincan", "1500ms").await;
     tokio::select! {
         _ = app.deactivate(&device, NUMBER, CODE) => panic!("the device did not hang up"),
-        () = eventually("the call began", async || calls(&app, "Deactivation").await == 1) => {}
+        () = eventually("the call began", async || app.sandbox.wincan_calls("Deactivation").await == 1) => {}
     }
     eventually("the result was written", async || {
         app.database.count("activations WHERE state = 'done'").await == 2
@@ -130,7 +124,7 @@ async fn a_code_survives_a_hang_up_and_a_kill(engine: Engine) {
     app.activate(&guid(2), code)
         .await
         .is_verdict("active", "store");
-    assert_eq!(calls(&app, "Deactivation").await, 1);
+    assert_eq!(app.sandbox.wincan_calls("Deactivation").await, 1);
 }
 
 async fn a_lost_reply_is_flagged_until_the_operator_dismisses_it(engine: Engine) {
@@ -141,7 +135,7 @@ async fn a_lost_reply_is_flagged_until_the_operator_dismisses_it(engine: Engine)
     app.activate(&guid(1), CODE)
         .await
         .is_problem(503, "outcome_unknown");
-    assert_eq!(calls(&app, "Activation").await, 1);
+    assert_eq!(app.sandbox.wincan_calls("Activation").await, 1);
     app.activate(&guid(1), CODE)
         .await
         .is_problem(503, "outcome_unknown");
@@ -176,7 +170,7 @@ async fn an_intent_left_by_a_crash_is_flagged(engine: Engine) {
     let device = guid(1);
     tokio::select! {
         _ = app.activate(&device, CODE) => panic!("the store did not hang"),
-        () = eventually("the call began", async || calls(&app, "Activation").await == 1) => {}
+        () = eventually("the call began", async || app.sandbox.wincan_calls("Activation").await == 1) => {}
     }
     app.crash_and_restart().await;
     app.sandbox.fault("wincan", "none").await;
@@ -202,7 +196,7 @@ async fn a_late_reply_is_kept_for_the_repeat(engine: Engine) {
         .says("activation_code");
     assert_eq!(
         (
-            calls(&app, "Deactivation").await,
+            app.sandbox.wincan_calls("Deactivation").await,
             app.list("/activations?flagged=true").await.len()
         ),
         (1, 0)
@@ -235,7 +229,7 @@ async fn a_stranger_who_knows_the_id_and_number_gets_nothing(engine: Engine) {
     app.activate(&device, "DEMO-DELETED")
         .await
         .is_verdict("revoked", "store");
-    assert_eq!(calls(&app, "Deactivation").await, 0);
+    assert_eq!(app.sandbox.wincan_calls("Deactivation").await, 0);
 
     app.authorize("inspector", &token).await.is(200);
     app.sandbox
@@ -362,7 +356,11 @@ async fn parallel_guesses_cannot_outrun_the_limit() {
             .count()
     };
     assert_eq!(
-        (count(200), count(429), calls(&app, "Activation").await),
+        (
+            count(200),
+            count(429),
+            app.sandbox.wincan_calls("Activation").await
+        ),
         (2, 38, 7)
     );
 }

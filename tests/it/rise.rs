@@ -159,3 +159,69 @@ async fn an_expiry_that_the_clocks_disagree_on_is_no_verdict() {
         reply.is_verdict(status, "store");
     }
 }
+
+#[tokio::test]
+async fn an_error_for_one_display_does_not_use_up_the_budget_of_others() {
+    let app = TestApp::builder()
+        .set("providers.rise.max_rate", "10/min")
+        .set("policy.denied_ttl", "1m")
+        .start()
+        .await;
+    for _ in 0..20 {
+        let reply = app.check("ticker", "ERROR1").await;
+        reply.is_problem(502, "upstream_rejected");
+    }
+    assert_eq!(app.sandbox.calls("rise").await, 1);
+    let reply = app.check("ticker", DISPLAY).await;
+    reply.is_verdict("active", "store");
+}
+
+#[tokio::test]
+async fn a_grace_answer_is_held_for_as_long_as_it_says() {
+    let builder = TestApp::builder().set("products.ticker.ttl", "0s");
+    let app = builder.start().await;
+    app.check("ticker", DISPLAY).await.is(200);
+    app.sandbox.fault("rise", "garbage").await;
+    for _ in 0..10 {
+        let reply = app.check("ticker", DISPLAY).await;
+        reply.is_verdict("active", "grace");
+    }
+    assert_eq!(app.sandbox.calls("rise").await, 2);
+
+    app.sandbox.fault("rise", "none").await;
+    let refresh = format!("POST /devices/{DISPLAY}/refresh");
+    app.admin(&refresh).await.is(204);
+    let reply = app.check("ticker", DISPLAY).await;
+    reply.is_verdict("active", "store");
+}
+
+#[tokio::test]
+async fn only_a_products_own_grace_carries_a_yes_past_its_lease() {
+    for (key, has_grace) in [("products.ticker.grace", true), ("policy.grace", false)] {
+        let app = TestApp::builder().set(key, "72h").start().await;
+        let purchase = json!({ "device": "LOBBY", "lease": "3s" });
+        app.sandbox.control("rise/buy", purchase).await;
+        app.check("ticker", "LOBBY").await.is(200);
+        app.sandbox.fault("rise", "down").await;
+
+        pause(3100).await;
+        let reply = app.check("ticker", "LOBBY").await;
+        if has_grace {
+            reply.is_verdict("active", "grace");
+        } else {
+            reply.is_problem(503, "upstream_unavailable");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_long_lease_is_renewed_an_hour_early() {
+    let app = TestApp::start().await;
+    let purchase = json!({ "device": "LOBBY", "lease": "24h" });
+    app.sandbox.control("rise/buy", purchase).await;
+    let reply = app.check("ticker", "LOBBY").await;
+    assert_eq!(
+        reply.time("valid_until") - reply.time("refresh_after"),
+        3600
+    );
+}

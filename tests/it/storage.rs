@@ -196,7 +196,7 @@ async fn replicas_start_together_and_follow_each_other() {
         .is(204);
     eventually("the refresh arrived", async || source().await == "store").await;
 
-    other.relay.as_ref().unwrap().cut();
+    other.relay().cut();
     one.admin_with(
         &format!("PUT /overrides/wmark/{UDID}"),
         json!({ "effect": "block" }),
@@ -208,20 +208,20 @@ async fn replicas_start_together_and_follow_each_other() {
     })
     .await;
     assert_eq!(source().await, "cache");
-    other.relay.as_ref().unwrap().mend();
+    other.relay().mend();
     eventually("the block arrived", async || source().await == "override").await;
 
     one.admin(&format!("DELETE /devices/{UDID}")).await.is(204);
     eventually("the erasure arrived", async || source().await == "store").await;
 
-    other.relay.as_ref().unwrap().cut();
+    other.relay().cut();
     one.admin_with("PUT /overrides/ticker/LATE", json!({ "effect": "grant" }))
         .await
         .is(200);
     one.database
         .execute("DELETE FROM changes WHERE id < (SELECT max(id) FROM changes)")
         .await;
-    other.relay.as_ref().unwrap().mend();
+    other.relay().mend();
     eventually("the grant arrived", async || {
         other.check("ticker", "LATE").await.json["licensed"] == true
     })
@@ -250,7 +250,7 @@ async fn replicas_start_together_and_follow_each_other() {
 #[ignore = "needs a PostgreSQL server, named by TEST_POSTGRES_URL"]
 async fn a_replica_that_cannot_load_the_overrides_is_not_ready_and_gives_no_yes() {
     let mut app = TestApp::on(Engine::Postgres).prepare().await;
-    app.relay.as_ref().unwrap().cut();
+    app.relay().cut();
     app.launch().await;
     app.get("/readyz")
         .await
@@ -258,7 +258,7 @@ async fn a_replica_that_cannot_load_the_overrides_is_not_ready_and_gives_no_yes(
     app.check("wmark", UDID)
         .await
         .is_problem(503, "storage_unavailable");
-    app.relay.as_ref().unwrap().mend();
+    app.relay().mend();
     eventually("it became ready", async || {
         app.get("/readyz").await.status == 200
     })
@@ -274,14 +274,14 @@ async fn a_database_that_hangs_holds_up_no_request_for_good() {
         .start()
         .await;
     app.check("wmark", UDID).await.is_verdict("active", "store");
-    app.relay.as_ref().unwrap().freeze();
+    app.relay().freeze();
     app.sandbox.fault("cydia", "garbage").await;
     app.check("wmark", UDID).await.is_verdict("active", "grace");
     app.activate(&guid(1), "DEMO-CODE-1")
         .await
         .is_problem(503, "storage_unavailable");
     assert_eq!(app.sandbox.calls("wincan").await, 0);
-    app.relay.as_ref().unwrap().mend();
+    app.relay().mend();
     eventually("it activated", async || {
         app.activate(&guid(1), "DEMO-CODE-1").await.status == 200
     })

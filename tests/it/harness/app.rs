@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::{
-    ADMIN_TOKEN, Database, Engine, Finished, Process, Relay, Reply, Sandbox, client, finish, send,
-    vendorgate,
+    ADMIN_TOKEN, Database, Engine, Finished, Process, Relay, Reply, Sandbox, client, eventually,
+    finish, send, vendorgate, vendorgate_after,
 };
 
 /// `vendorgate serve` in front of a sandbox, in a folder of its own.
@@ -20,6 +20,8 @@ pub struct TestApp {
     pub database: Arc<Database>,
     /// Between this replica and PostgreSQL.
     pub relay: Option<Relay>,
+    /// What a shell runs before each command, such as `ulimit`.
+    pub shell_script: Option<&'static str>,
     process: Option<Process>,
     environment: BTreeMap<String, String>,
     client: Client,
@@ -131,6 +133,17 @@ impl TestApp {
         self.process = Some(process);
     }
 
+    pub fn relay(&self) -> &Relay {
+        self.relay.as_ref().unwrap()
+    }
+
+    /// Another proxy with the same settings and database.
+    pub async fn launch_replica(&self) -> Self {
+        let mut replica = self.replica().await;
+        replica.launch().await;
+        replica
+    }
+
     pub fn process(&mut self) -> &mut Process {
         self.process.as_mut().unwrap()
     }
@@ -162,6 +175,7 @@ impl TestApp {
             sandbox,
             database,
             relay: None,
+            shell_script: None,
             process: None,
             environment,
             client: client(),
@@ -176,7 +190,10 @@ impl TestApp {
     }
 
     fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = vendorgate(arguments);
+        let mut command = match self.shell_script {
+            Some(script) => vendorgate_after(script, arguments),
+            None => vendorgate(arguments),
+        };
         command.current_dir(&*self.folder).envs(&self.environment);
         command
     }
@@ -274,6 +291,26 @@ impl TestApp {
         let (method, path) = call.split_once(' ').unwrap();
         let request = self.admin_request(method.parse().unwrap(), &format!("/admin/v1{path}"));
         send(request.bearer_auth(ADMIN_TOKEN).body(fields.to_string())).await
+    }
+
+    pub async fn set_override(&self, product: &str, device: &str, effect: &str) -> Reply {
+        let call = format!("PUT /overrides/{product}/{device}");
+        self.admin_with(&call, json!({ "effect": effect })).await
+    }
+
+    /// Waits until `/readyz` says that the database is `up` or `down`.
+    pub async fn until_database_is(&self, state: &str) {
+        eventually(&format!("the database was {state}"), async || {
+            self.get("/readyz").await.json["database"] == state
+        })
+        .await;
+    }
+
+    pub async fn until_logged(&self, text: &str) {
+        eventually(&format!("it logged {text}"), async || {
+            self.log().contains(text)
+        })
+        .await;
     }
 
     /// The first page of an admin list.

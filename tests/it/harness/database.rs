@@ -4,7 +4,17 @@ use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{AssertSqlSafe, Connection, PgConnection, Row, SqliteConnection};
 use url::Url;
 
-use super::Relay;
+use super::{Relay, eventually};
+
+const TABLES: [&str; 7] = [
+    "meta",
+    "answers",
+    "events",
+    "tallies",
+    "overrides",
+    "changes",
+    "activations",
+];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Engine {
@@ -99,6 +109,50 @@ impl Database {
                 .unwrap()
                 .get(0),
         }
+    }
+
+    pub async fn until_it_holds(&self, count: i64, rows: &str) {
+        eventually(&format!("there were {count} of {rows}"), async || {
+            self.count(rows).await == count
+        })
+        .await;
+    }
+
+    pub fn url(&self) -> Url {
+        let Self::Postgres(url) = self else {
+            panic!("SQLite has no URL");
+        };
+        url.clone()
+    }
+
+    pub fn name(&self) -> String {
+        self.url().path()[1..].to_owned()
+    }
+
+    /// Runs `sql` in a PostgreSQL transaction that stays open until the connection is dropped.
+    pub async fn hold(&self, sql: &str) -> PgConnection {
+        let mut connection = postgres(&self.url()).await;
+        let sql = sqlx::raw_sql(AssertSqlSafe(format!("BEGIN; {sql}")));
+        sql.execute(&mut connection).await.unwrap();
+        connection
+    }
+
+    /// Copies PostgreSQL's tables aside, for [`Self::go_back`].
+    pub async fn mark(&self) {
+        let copies = TABLES.map(|table| format!("CREATE TABLE earlier.{table} AS TABLE {table};"));
+        self.execute(&format!("CREATE SCHEMA earlier; {}", copies.concat()))
+            .await;
+    }
+
+    /// Loses every commit since [`Self::mark`], as a failover to a standby that lags does.
+    pub async fn go_back(&self) {
+        let restores = TABLES.map(|table| {
+            format!(
+                "DELETE FROM {table};
+                INSERT INTO {table} OVERRIDING SYSTEM VALUE TABLE earlier.{table};"
+            )
+        });
+        self.execute(&restores.concat()).await;
     }
 
     pub async fn add_events(&self, count: u32, at: jiff::Timestamp) {

@@ -1,24 +1,29 @@
 //! Starts sandboxes, proxies and databases that belong to one test.
 
 mod app;
+mod clock;
 mod database;
 pub mod fake_store;
 mod forms;
 mod jar;
 pub mod operator;
+mod pooler;
 mod process;
 mod relay;
 mod reply;
 mod sandbox;
 
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 pub use app::{Builder, TestApp};
+pub use clock::Clock;
 pub(crate) use database::on_both_engines;
 pub use database::{Database, Engine};
 pub use forms::{assert_absent, saved_forms};
 pub use jar::jar;
-pub use process::{Finished, Process, finish, vendorgate};
+pub use pooler::Pooler;
+pub use process::{Finished, Process, finish, vendorgate, vendorgate_after};
 pub use relay::Relay;
 pub use reply::{Reply, client, send};
 pub use sandbox::Sandbox;
@@ -40,6 +45,14 @@ pub fn udid(n: u32) -> String {
 /// A GUID that the sandbox does not know.
 pub fn guid(n: u32) -> String {
     format!("abcdef00-0000-4000-8000-{n:012x}")
+}
+
+/// A library that a Debian package has installed, to be named in `LD_PRELOAD`.
+pub fn system_library(package: &str, name: &str) -> PathBuf {
+    let folders = std::fs::read_dir("/usr/lib").unwrap();
+    let mut candidates = folders.map(|folder| folder.unwrap().path().join(name));
+    let found = candidates.find(|path| path.exists());
+    found.unwrap_or_else(|| panic!("{name} is missing; install the package {package}"))
 }
 
 pub async fn pause(milliseconds: u64) {

@@ -4,9 +4,21 @@ use tempfile::NamedTempFile;
 
 use super::eventually;
 
+const BINARY: &str = env!("CARGO_BIN_EXE_vendorgate");
+
 /// The binary under test, with none of the developer's own settings.
 pub fn vendorgate(arguments: &[&str]) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_vendorgate"));
+    without_settings(Command::new(BINARY), arguments)
+}
+
+/// As [`vendorgate`], in the place of a shell that has run `script` first.
+pub fn vendorgate_after(script: &str, arguments: &[&str]) -> Command {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &format!("{script}\nexec \"$@\""), "sh", BINARY]);
+    without_settings(shell, arguments)
+}
+
+fn without_settings(mut command: Command, arguments: &[&str]) -> Command {
     for (name, _) in std::env::vars_os() {
         if name.to_string_lossy().starts_with("VENDORGATE") || name == "RUST_LOG" {
             command.env_remove(name);

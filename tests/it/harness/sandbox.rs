@@ -1,6 +1,6 @@
 use serde_json::{Value, json};
 
-use super::{Process, client, send, vendorgate};
+use super::{Process, client, eventually, send, vendorgate};
 
 pub struct Sandbox {
     pub url: String,
@@ -60,6 +60,19 @@ impl Sandbox {
             .is(200)
             .json
             .clone()
+    }
+
+    /// `operation` is `Check`, `Activation` or `Deactivation`.
+    pub async fn wincan_calls(&self, operation: &str) -> u64 {
+        let report = self.report("wincan").await;
+        report["calls_by_type"][operation].as_u64().unwrap()
+    }
+
+    pub async fn until_wincan_has_had(&self, calls: u64, operation: &str) {
+        eventually("the call began", async || {
+            self.wincan_calls(operation).await == calls
+        })
+        .await;
     }
 
     pub async fn calls(&self, store: &str) -> u64 {

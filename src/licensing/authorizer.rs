@@ -127,7 +127,14 @@ impl Authorizer {
 
         let activation = self.activation(recipient, activated_at).await;
         let number = activation.and_then(|entry| recipient.product.license_number(&entry));
-        let later_no = LaterNo::find(activated_at, number.as_deref(), &answers, Time::now());
+        let yes_lasts = recipient.product.policy.yes_lasts();
+        let later_no = LaterNo::find(
+            activated_at,
+            number.as_deref(),
+            &answers,
+            yes_lasts,
+            Time::now(),
+        );
         later_no == LaterNo::Certain
     }
 

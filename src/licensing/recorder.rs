@@ -100,6 +100,11 @@ impl Recorder {
         self.queue.push(answer, Some(event));
     }
 
+    /// Queues an answer that the database may have lost. It replaces no later one.
+    pub(super) fn queue_again(&self, answer: AnswerRecord) {
+        self.queue.push(Some(answer), None);
+    }
+
     /// Writes an answer and its event at once, or queues them if that cannot be done.
     pub(super) async fn write_now(&self, answer: AnswerRecord, event: Event) {
         let is_written =

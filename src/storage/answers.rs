@@ -23,10 +23,10 @@ impl Database {
         rows.first().map(|row| self.answer_record(row)).transpose()
     }
 
-    /// A device's answers: those that have had a yes first, and then the latest.
+    /// A device's answers: those that have had a yes first, and those to made-up numbers last.
     pub async fn answers(&self, device: &DeviceId) -> Result<Vec<AnswerRecord>, DatabaseError> {
         let sql = "SELECT * FROM answers WHERE device = $1
-            ORDER BY yes_until DESC, checked_at DESC LIMIT 100";
+            ORDER BY yes_until DESC, status = 'unknown_license', checked_at DESC LIMIT 100";
         let mut connection = self.reader().await?;
         let rows = connection.fetch(sql, params![device.as_str()]).await?;
         rows.iter().map(|row| self.answer_record(row)).collect()

@@ -40,14 +40,16 @@ impl Database {
 
         let mut connection = self.pools.writer().await?;
         connection.begin().await?;
-        if schema == Schema::Empty {
-            for step in MIGRATIONS {
-                let sql = step.sql(connection.is_postgres());
-                connection.run_script(sql).await?;
-            }
-        } else {
-            test_privileges(&mut connection).await?;
+        let applied = match schema {
+            Schema::Empty => 0,
+            Schema::Behind { applied } => applied,
+            Schema::Current => MIGRATIONS.len(),
+        };
+        for step in MIGRATIONS.iter().skip(applied) {
+            let sql = step.sql(connection.is_postgres());
+            connection.run_script(sql).await?;
         }
+        test_privileges(&mut connection).await?;
         connection
             .end_transaction("ROLLBACK", DATABASE_TIMEOUT)
             .await?;

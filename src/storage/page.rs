@@ -15,7 +15,7 @@ pub struct Filter {
     pub devices: Vec<DeviceId>,
     /// For events.
     pub outcome: Option<Outcome>,
-    /// For activations: only those whose outcome is unknown.
+    /// For activations: only those that are flagged.
     pub flagged: bool,
     /// For activations: only those that did or may have changed something.
     pub may_have_changed: bool,

@@ -39,10 +39,14 @@ const YESES: Expiring = Expiring {
     key: "device, question",
     condition: "yes_until > 0 AND yes_until < $1",
 };
+/// But for one that may be all that keeps an earlier activation from being replayed.
 const PLAIN_NOES: Expiring = Expiring {
     table: "answers",
     key: "device, question",
-    condition: "yes_until = 0 AND checked_at < $1",
+    condition: "yes_until = 0 AND checked_at < $1 AND (status = 'unknown_license' OR NOT EXISTS (
+        SELECT 1 FROM activations WHERE device = answers.device AND product = answers.product
+            AND state = 'done' AND at <= answers.checked_at AND valid_until > $1
+    ))",
 };
 /// Calls that changed nothing, and unknown outcomes that the operator has dismissed, unless they
 /// hold an unused code.

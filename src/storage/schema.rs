@@ -30,7 +30,9 @@ const MIGRATION_TIMEOUT: Duration = Duration::from_secs(600);
 pub enum Schema {
     Empty,
     /// It lacks a migration, or has not been given its storage key yet.
-    Behind,
+    Behind {
+        applied: usize,
+    },
     Current,
 }
 
@@ -93,7 +95,7 @@ impl Database {
                  {theirs}; give that key"
             ))),
             Some(_) if applied == MIGRATIONS.len() => Ok(Schema::Current),
-            _ => Ok(Schema::Behind),
+            _ => Ok(Schema::Behind { applied }),
         }
     }
 }

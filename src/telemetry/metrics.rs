@@ -81,7 +81,7 @@ impl Metrics {
             )?,
             flagged: add.gauge(
                 "flagged_activations",
-                "Activations and deactivations whose outcome is unknown",
+                "Activations and deactivations whose outcome is unknown, or whose code is missing",
             )?,
             unwritten_results: add.gauge(
                 "unwritten_results",

@@ -14,9 +14,10 @@ async fn a_code_that_comes_with_an_error_is_kept_for_the_operator(engine: Engine
     app.activate(&guid(1), CODE).await.is(200);
     app.sandbox.fault("wincan", "code_with_error").await;
     let reply = app.deactivate(&guid(1), NUMBER, CODE).await;
+    reply.is_problem(503, "outcome_unknown");
     app.crash_and_restart().await;
 
-    let entry = &app.list("/activations").await[0];
+    let entry = &app.list("/activations?flagged=true").await[0];
     let code = entry["activation_code"].as_str().unwrap();
     assert!(!reply.text.contains(code));
     assert_absent(code, "the database", &app.database.contents().await);

@@ -77,6 +77,62 @@ async fn a_result_that_was_saved_and_then_lost_is_written_again() {
 
 #[tokio::test]
 #[ignore = "needs a PostgreSQL server, named by TEST_POSTGRES_URL"]
+async fn a_stop_waits_until_lost_results_are_written_again() {
+    let mut app = activated().await;
+    app.database.mark().await;
+    app.deactivate(&guid(1), NUMBER, CODE).await.is(200);
+    app.database
+        .execute(
+            "CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+                RAISE disk_full;
+            END $$;
+            CREATE TRIGGER refuse BEFORE UPDATE ON activations EXECUTE FUNCTION refuse();",
+        )
+        .await;
+    app.database.go_back().await;
+    app.until_logged("do not stop this replica").await;
+
+    app.process().signal("TERM");
+    app.until_logged("another signal gives them up").await;
+    app.database.execute("DROP FUNCTION refuse CASCADE").await;
+    assert!(app.process().exited().await.success());
+    app.launch().await;
+    assert_code_is_kept(&app).await;
+}
+
+#[tokio::test]
+#[ignore = "needs a PostgreSQL server, named by TEST_POSTGRES_URL"]
+async fn a_refund_that_was_saved_and_then_lost_is_written_again() {
+    let mut app = TestApp::on(Engine::Postgres)
+        .set("policy.ttl", "0s")
+        .start()
+        .await;
+    let yes = app.check("wmark", UDID).await;
+    app.database.until_it_holds(1, "answers").await;
+    app.database.mark().await;
+    let purchase = json!({ "device": UDID });
+    app.sandbox.control("cydia/refund", purchase).await;
+    app.check("wmark", UDID)
+        .await
+        .is_verdict("refunded", "store");
+    // Only a lost change shows that the database has gone back.
+    app.set_override("ticker", "LOBBY", "grant").await.is(200);
+    app.until_queue_is_empty().await;
+
+    app.database.go_back().await;
+    app.database
+        .until_it_holds(1, "answers WHERE status = 'refunded'")
+        .await;
+    app.restart().await;
+    app.authorize("wmark", yes.token()).await.is(403);
+    app.sandbox.fault("cydia", "garbage").await;
+    app.check("wmark", UDID)
+        .await
+        .is_problem(502, "upstream_unverified");
+}
+
+#[tokio::test]
+#[ignore = "needs a PostgreSQL server, named by TEST_POSTGRES_URL"]
 async fn a_device_that_is_erased_during_its_call_stays_erased() {
     let app = activated().await;
     app.sandbox.slow("wincan", "3s").await;

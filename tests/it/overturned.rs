@@ -66,6 +66,44 @@ async fn a_strangers_no_about_another_licence_ends_nothing(engine: Engine) {
     repeat.is_verdict("active", "cache");
 }
 
+async fn a_no_about_the_licence_before_does_not_end_its_successor(engine: Engine) {
+    let (app, _) = activated(engine).await;
+    app.check_licence(&guid(1), NUMBER).await.is(200);
+    let licence = json!({ "license_number": NUMBER });
+    app.sandbox.control("wincan/refund", licence).await;
+    let successor = app.activate(&guid(1), "DEMO-CODE-2").await;
+    let reply = app.check_licence(&guid(1), NUMBER).await;
+    reply.is_verdict("revoked", "store");
+
+    app.authorize("inspector", successor.token()).await.is(200);
+    let repeat = app.activate(&guid(1), "DEMO-CODE-2").await;
+    repeat.is_verdict("active", "cache");
+}
+
+async fn made_up_numbers_do_not_crowd_out_the_no_that_ended_an_activation(engine: Engine) {
+    let builder = TestApp::on(engine).set("database.max_events", "110");
+    let mut app = builder
+        .set("providers.wincan.max_rate", "off")
+        .start()
+        .await;
+    let activation = app.activate(&guid(1), CODE).await;
+    let licence = json!({ "license_number": NUMBER });
+    app.sandbox.control("wincan/refund", licence).await;
+    for number in [NUMBER].into_iter().chain(1..=120) {
+        let reply = app.check_licence(&guid(1), number).await;
+        assert_eq!(reply.is(200).json["licensed"], false);
+    }
+    app.database
+        .until_it_holds(1, "answers WHERE qualifier = '120'")
+        .await;
+    app.database
+        .until_it_holds(0, "answers WHERE qualifier = '1'")
+        .await;
+
+    app.restart().await;
+    app.authorize("inspector", activation.token()).await.is(403);
+}
+
 async fn erasing_a_device_does_not_bring_its_ended_tokens_back(engine: Engine) {
     let (mut app, deactivated) = activated(engine).await;
     app.deactivate(&guid(1), NUMBER, CODE).await.is(200);
@@ -131,6 +169,8 @@ on_both_engines!(
     a_refund_ends_the_activations_token_and_its_replay,
     a_seat_that_was_reset_can_reach_the_store_with_its_code,
     a_strangers_no_about_another_licence_ends_nothing,
+    a_no_about_the_licence_before_does_not_end_its_successor,
+    made_up_numbers_do_not_crowd_out_the_no_that_ended_an_activation,
     erasing_a_device_does_not_bring_its_ended_tokens_back,
     cydias_versions_share_grace_and_refunds,
 );

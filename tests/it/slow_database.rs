@@ -141,10 +141,7 @@ async fn a_slow_commit_is_not_written_twice() {
     on_each_event(&app, "INITIALLY DEFERRED", slow_disk).await;
     app.check("wmark", UDID).await.is(200);
 
-    eventually("the queue was empty", async || {
-        app.metric("queued_writes").await == 0.0
-    })
-    .await;
+    app.until_queue_is_empty().await;
     app.stop().await;
     assert_eq!(app.database.count("events").await, 1);
 }

@@ -148,7 +148,7 @@ async fn overrides(
             "flagged" = Option<bool>,
             Query,
             nullable = false,
-            description = "Only those whose outcome is unknown"
+            description = "Only those that are flagged"
         )
     ),
     responses((status = 200, description = "Newest first", body = Page<LedgerItem>))
@@ -161,7 +161,7 @@ async fn activations(
     Ok(Json(app.licensing.admin.activations(&query).await?))
 }
 
-/// Clear the flag on an unknown outcome
+/// Clear a flag
 #[utoipa::path(
     post,
     path = "/admin/v1/activations/{id}/dismiss",

@@ -3,6 +3,8 @@
 //! An activation names a code and a check a licence number, and the store ties neither to the
 //! other. Anyone can check any number under any device id, so not every no is about the activation.
 
+use std::time::Duration;
+
 use crate::model::{AnswerRecord, Status, Time};
 
 /// Whether the store has said no to an activation's licence since it was activated.
@@ -17,11 +19,12 @@ pub enum LaterNo {
 
 impl LaterNo {
     /// `number` is the activation's licence number if that is known, and `answers` are the latest
-    /// to each check of its device and product.
+    /// to each check of its device and product, where a yes `yes_lasts`.
     pub fn find(
         activated_at: Time,
         number: Option<&str>,
         answers: &[AnswerRecord],
+        yes_lasts: Duration,
         now: Time,
     ) -> Self {
         let later_noes: Vec<_> = answers
@@ -38,8 +41,11 @@ impl LaterNo {
             return if is_denied { Self::Certain } else { Self::None };
         }
 
-        // Only a licence that was on this device can have had a yes here.
-        let has_lost_a_licence = later_noes.iter().any(|no| no.latest.yes_until.is_some());
+        // Only a licence that has been on this device since the activation can be that one.
+        let has_lost_a_licence = later_noes
+            .iter()
+            .filter_map(|no| no.latest.yes_until)
+            .any(|yes_until| activated_at + yes_lasts <= yes_until);
         let holds_a_licence = answers
             .iter()
             .any(|record| record.latest.is_standing_yes(now, None));
@@ -73,6 +79,7 @@ mod tests {
 
     const ACTIVATED: Time = Time::from_micros(1000);
     const NOW: Time = Time::from_micros(3000);
+    const YES_LASTS: Duration = Duration::from_micros(7500);
 
     fn answer(number: &str, status: Status, had_yes: bool) -> AnswerRecord {
         let valid_until = Time::from_micros(9000);
@@ -101,12 +108,16 @@ mod tests {
         let refund = answer("2", Status::Revoked, true);
         let first_no = answer("3", Status::Revoked, false);
         let typo = answer("4", Status::UnknownLicense, false);
+        let mut old_licence = answer("5", Status::Revoked, true);
+        old_licence.latest.yes_until = Some(Time::from_micros(8000));
 
         for (number, answers, expected) in [
             (Some("3"), vec![&first_no], LaterNo::Certain),
             (Some("2"), vec![&yes, &refund], LaterNo::Certain),
             (Some("1"), vec![&yes, &refund], LaterNo::None),
             (Some("1"), vec![&first_no], LaterNo::None),
+            (Some("1"), vec![&old_licence], LaterNo::None),
+            (None, vec![&old_licence], LaterNo::Possible),
             (None, vec![&refund], LaterNo::Certain),
             (None, vec![&yes, &refund], LaterNo::Possible),
             (None, vec![&first_no], LaterNo::Possible),
@@ -114,7 +125,7 @@ mod tests {
             (None, vec![&typo], LaterNo::None),
         ] {
             let answers: Vec<_> = answers.into_iter().cloned().collect();
-            let found = LaterNo::find(ACTIVATED, number, &answers, NOW);
+            let found = LaterNo::find(ACTIVATED, number, &answers, YES_LASTS, NOW);
             assert_eq!(found, expected, "{number:?} {answers:?}");
         }
     }
@@ -122,6 +133,9 @@ mod tests {
     #[test]
     fn a_no_from_before_the_activation_does_not_count() {
         let reset = answer("1", Status::NotActivated, true);
-        assert_eq!(LaterNo::find(NOW, Some("1"), &[reset], NOW), LaterNo::None);
+        assert_eq!(
+            LaterNo::find(NOW, Some("1"), &[reset], YES_LASTS, NOW),
+            LaterNo::None
+        );
     }
 }

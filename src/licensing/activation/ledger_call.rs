@@ -281,7 +281,14 @@ impl Records<'_> {
         }
 
         let number = product.license_number(activation);
-        LaterNo::find(activation.at, number.as_deref(), &self.answers, now)
+        let yes_lasts = product.policy.yes_lasts();
+        LaterNo::find(
+            activation.at,
+            number.as_deref(),
+            &self.answers,
+            yes_lasts,
+            now,
+        )
     }
 
     /// The numbers of the licences for which checks have given this device a yes.

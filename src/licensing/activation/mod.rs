@@ -68,7 +68,7 @@ impl Activator {
             database: resources.database.clone(),
             state: state.clone(),
             recorder: recorder.clone(),
-            saver: Saver::new(resources, state),
+            saver: Saver::new(resources, state, recorder),
             signer: Signer::new(resources),
             vault: resources.vault.clone(),
             guesses: Guesses::new(failed_activations),

@@ -31,7 +31,7 @@ impl Interpreter<'_> {
     ) -> (CallResult, Event) {
         let reason;
         let stray_code;
-        let result = match reply {
+        let mut result = match reply {
             Ok(verified) => {
                 let mut said = verified.into_answer();
                 reason = said.reason.take();
@@ -51,6 +51,13 @@ impl Interpreter<'_> {
             entry.new_code = new_code.map(|code| self.vault.hash_code(&entry.product, code));
             // The licence has left the device, and the customer has nothing to bring it back with.
             entry.flagged |= entry.state == EntryState::Done && entry.new_code.is_none();
+
+            // A refusal says that nothing was done, and a code says that something was.
+            if entry.state != EntryState::Done && entry.new_code.is_some() {
+                entry.state = EntryState::Unknown;
+                entry.flagged = true;
+                result = Err(ApiError::outcome_unknown());
+            }
         }
 
         let event = self.event(entry, &result, reason);

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::sleep;
+use tokio_util::task::TaskTracker;
 
 use crate::keys::Vault;
-use crate::licensing::{LocalState, Resources};
+use crate::licensing::{LocalState, Recorder, Resources};
 use crate::model::EntryState;
 use crate::storage::{CallRecord, Database, DatabaseError, Saved};
 
@@ -18,15 +19,20 @@ const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 pub struct Saver {
     database: Arc<Database>,
     state: Arc<LocalState>,
+    recorder: Arc<Recorder>,
     vault: Arc<Vault>,
+    /// What a stop waits for.
+    ledger_calls: TaskTracker,
 }
 
 impl Saver {
-    pub fn new(resources: &Resources, state: &Arc<LocalState>) -> Self {
+    pub fn new(resources: &Resources, state: &Arc<LocalState>, recorder: &Arc<Recorder>) -> Self {
         Self {
             database: resources.database.clone(),
             state: state.clone(),
+            recorder: recorder.clone(),
             vault: resources.vault.clone(),
+            ledger_calls: resources.ledger_calls.clone(),
         }
     }
 
@@ -37,7 +43,7 @@ impl Saver {
         let may_have_changed = matches!(entry.state, EntryState::Done | EntryState::Unknown);
         if may_have_changed || entry.new_code.is_some() {
             let device = self.vault.hash_device(entry.device.as_str());
-            self.state.recent_results.remember(device, record);
+            self.state.recent_results.remember_call(device, record);
         }
         saved
     }
@@ -46,15 +52,21 @@ impl Saver {
     pub async fn restore_lost_results(&self) -> Infallible {
         loop {
             self.state.rewound().await;
-            while self.restore().await.is_err() {
+            let _holds_up_a_stop = self.ledger_calls.token();
+            while self.restore_calls().await.is_err() {
                 sleep(RETRY_INTERVAL).await;
+            }
+            for no in self.state.recent_results.noes() {
+                self.recorder.queue_again(no);
             }
         }
     }
 
-    async fn restore(&self) -> Result<(), DatabaseError> {
-        let recent = self.state.recent_results.all();
+    async fn restore_calls(&self) -> Result<(), DatabaseError> {
+        let recent = self.state.recent_results.calls();
         for record in self.database.unsaved(&recent).await? {
+            // New calls wait for as long as this goes on.
+            self.state.note_loss();
             self.write(&mut record.clone()).await;
         }
         Ok(())

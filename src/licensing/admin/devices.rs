@@ -65,7 +65,7 @@ impl Admin {
         }
     }
 
-    /// Clears the flag on a ledger entry whose outcome is unknown.
+    /// Clears the flag on a ledger entry.
     pub async fn dismiss(&self, id: &str, caller: Caller) -> Result<LedgerItem, ApiError> {
         let id = Uuid::try_parse(text::trim(id)).map_err(|_| no_such_entry())?;
         let event = Event::admin(EventKind::Dismiss, None, None, caller);

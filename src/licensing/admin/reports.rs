@@ -50,11 +50,11 @@ pub struct LedgerItem {
     pub state: EntryState,
     pub status: Option<Status>,
     pub license_number: Option<String>,
-    /// Its outcome is unknown, and the operator has not dismissed that.
+    /// Its outcome is unknown or its new code is missing, and the operator has not dismissed that.
     pub flagged: bool,
     /// An activation that still stands, or a deactivation whose new code is unused.
     pub live: bool,
-    /// The code that a deactivation returned, until it is used here.
+    /// A code that the store returned, until it is used here.
     #[schema(value_type = Option<String>)]
     pub activation_code: Option<CustomerSecret>,
 }

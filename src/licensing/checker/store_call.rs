@@ -67,6 +67,7 @@ impl StoreCall {
         // Were this no lost in a crash, the yes that it overturns would come back as grace.
         if !status.is_yes() && self.is_standing_yes(owner.previous()) {
             Box::pin(self.recorder.write_now(record.clone(), event)).await;
+            self.state.remember_no(record.clone());
         } else {
             self.recorder.queue(Some(record.clone()), event);
         }

@@ -60,7 +60,12 @@ impl LocalState {
         self.rewound.notified().await;
     }
 
-    /// Whether the database has gone back within the last `period`, by the feed as it is now.
+    /// Notes that the database lacks something that it once held.
+    pub fn note_loss(&self) {
+        *self.rewound_at.lock() = Some(Instant::now());
+    }
+
+    /// Whether a loss has been noted within the last `period`, by the feed as it is now.
     pub async fn was_rewound_within(&self, period: Duration) -> Result<bool, DatabaseError> {
         self.read_feed().await?;
         let rewound_at = *self.rewound_at.lock();
@@ -85,7 +90,7 @@ impl LocalState {
                 // The cached answers are later than the database's, and so are kept.
                 self.load_snapshot(Invalidation::MarkStale).await?;
                 tracing::warn!("the database has gone back, as in a failover or a restore");
-                *self.rewound_at.lock() = Some(Instant::now());
+                self.note_loss();
                 self.rewound.notify_one();
             }
         }

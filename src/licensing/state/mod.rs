@@ -38,7 +38,7 @@ pub struct LocalState {
     device_rules: DeviceRules,
     position: Mutex<FeedPosition>,
     deactivations_kept: Duration,
-    /// When the database was last found to have gone back.
+    /// When the database was last found to have gone back, or to lack a result since.
     rewound_at: Mutex<Option<Instant>>,
     rewound: Notify,
 }
@@ -49,7 +49,7 @@ impl LocalState {
             database: resources.database.clone(),
             vault: resources.vault.clone(),
             cache: Cache::new(cache_bytes),
-            recent_results: RecentResults::default(),
+            recent_results: RecentResults::new(),
             device_rules: DeviceRules::default(),
             position: Mutex::default(),
             deactivations_kept: longest_yes.max(MIN_DEACTIVATIONS_KEPT),
@@ -167,6 +167,12 @@ impl LocalState {
             }
         }
         stored
+    }
+
+    /// Keeps a no that has overturned a yes, in case the database loses it.
+    pub(super) fn remember_no(&self, record: AnswerRecord) {
+        let device = self.vault.hash_device(record.device.as_str());
+        self.recent_results.remember_no(device, record);
     }
 
     pub(super) fn deactivations_kept(&self) -> Duration {

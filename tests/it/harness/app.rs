@@ -306,6 +306,13 @@ impl TestApp {
         .await;
     }
 
+    pub async fn until_queue_is_empty(&self) {
+        eventually("the queued rows were written", async || {
+            self.metric("queued_writes").await == 0.0
+        })
+        .await;
+    }
+
     pub async fn until_logged(&self, text: &str) {
         eventually(&format!("it logged {text}"), async || {
             self.log().contains(text)

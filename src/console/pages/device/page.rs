@@ -116,7 +116,8 @@ fn erase_form(view: &View, activations: &[LedgerItem]) -> Markup {
     let content = html! {
         p.hint {
             "This removes its answers, overrides, activations and history from every table and \
-            cache, and cannot be undone. The stores keep their own records."
+            cache, and cannot be undone. Only a keyed hash of its id stays for a while, to keep \
+            its old tokens from working. The stores keep their own records."
         }
         @if is_retry || activations.iter().any(|item| item.live) {
             label.check {

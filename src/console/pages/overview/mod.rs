@@ -82,8 +82,8 @@ fn unknown_outcomes(session: &Session, flagged: &Page<LedgerItem>) -> Markup {
             }
             @if has_items {
                 p.hint {
-                    "The store may or may not have done these. Look each up in the store’s own \
-                    records, put the customer right, and then dismiss it."
+                    "The store may or may not have done these, or it returned no code. Look each \
+                    up in the store’s own records, put the customer right, and then dismiss it."
                     @if flagged.next.is_some() { " Older ones show as you dismiss these." }
                 }
                 (tables::ledger::table(session, &flagged.items, Scope::AllDevices))

@@ -10,7 +10,7 @@ use crate::console::ui::{links, parts, words};
 use crate::licensing::LedgerItem;
 use crate::model::{EntryState, Named, Operation};
 
-/// One row for each item. One whose outcome is unknown gets a button that dismisses its flag.
+/// One row for each item. One that is flagged gets a button that dismisses its flag.
 pub fn table(session: &Session, items: &[LedgerItem], scope: Scope) -> Markup {
     let has_actions = items.iter().any(|item| item.flagged);
 

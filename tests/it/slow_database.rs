@@ -62,20 +62,17 @@ async fn a_row_that_is_refused_is_dropped_alone() {
 #[tokio::test]
 #[ignore = "needs a PostgreSQL server, named by TEST_POSTGRES_URL"]
 async fn a_locked_table_does_not_fill_the_server_with_our_sessions() {
-    let app = TestApp::on(Engine::Postgres)
-        .set("database.max_connections", "4")
-        .start()
-        .await;
+    let app = TestApp::on(Engine::Postgres).start().await;
     let yes = app.check("wmark", UDID).await;
     app.database.until_it_holds(1, "answers").await;
 
     let lock = app.database.hold("LOCK TABLE answers").await;
     for _ in 0..4 {
-        let replies = join_all((0..8).map(|_| app.authorize("wmark", yes.token()))).await;
+        let replies = join_all((0..20).map(|_| app.authorize("wmark", yes.token()))).await;
         assert!(replies.iter().all(|reply| reply.status == 200));
-        // One that we have closed may still be on its way out.
+        // Each of the 16 may have replaced one that is still on its way out.
         let sessions = app.database.count(OUR_SESSIONS).await;
-        assert!(sessions <= 8, "{sessions} sessions");
+        assert!(sessions <= 32, "{sessions} sessions");
     }
     drop(lock);
     app.until_database_is("up").await;
@@ -135,13 +132,18 @@ async fn connections_that_have_gone_silent_cost_no_activation() {
 #[tokio::test]
 #[ignore = "needs a PostgreSQL server, named by TEST_POSTGRES_URL"]
 async fn a_slow_commit_is_not_written_twice() {
-    let mut app = TestApp::on(Engine::Postgres).start().await;
-    // Like a slow disk, this lets nothing cancel the commit.
-    let slow_disk = "BEGIN PERFORM pg_sleep(2.5); EXCEPTION WHEN query_canceled THEN NULL; END";
+    let app = TestApp::on(Engine::Postgres).start().await;
+    // Like a slow disk, this lets nothing cancel the first commit.
+    let slow_disk = "IF NEW.id = 1 THEN
+        BEGIN PERFORM pg_sleep(2.5); EXCEPTION WHEN query_canceled THEN NULL; END;
+    END IF";
     on_each_event(&app, "INITIALLY DEFERRED", slow_disk).await;
     app.check("wmark", UDID).await.is(200);
+    app.database.until_it_holds(1, "events WHERE id = 1").await;
 
-    app.until_queue_is_empty().await;
-    app.stop().await;
-    assert_eq!(app.database.count("events").await, 1);
+    app.check("ticker", DISPLAY).await.is(200);
+    app.database
+        .until_it_holds(1, "events WHERE product = 'ticker'")
+        .await;
+    assert_eq!(app.database.count("events").await, 2);
 }

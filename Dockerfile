@@ -21,8 +21,9 @@ COPY src src
 RUN touch src/lib.rs && cargo build --release --locked --bin vendorgate
 
 FROM ${RUNTIME_IMAGE}
+# Group 0 may write to /data, for platforms that choose the UID themselves.
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /data --shell /usr/sbin/nologin vendorgate \
- && install -d -o vendorgate -g vendorgate -m 0700 /data
+ && install -d -o vendorgate -g root -m 0770 /data
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY --from=build /build/target/release/vendorgate /usr/local/bin/
 ENV VENDORGATE__DATA_DIR=/data \

@@ -47,9 +47,9 @@ class ImageTest(unittest.TestCase):
         (self.secrets / name).write_text(content)
         (self.secrets / name).chmod(0o644)
 
-    def start(self, **settings: str) -> None:
+    def start(self, *options: str, **settings: str) -> None:
         docker(
-            *("run", "-d", f"--name={PROXY}", *LOCKED_DOWN),
+            *("run", "-d", f"--name={PROXY}", *LOCKED_DOWN, *options),
             f"--publish=127.0.0.1:{API.port}:8080",
             f"--volume={self.secrets}:/run/secrets:ro",
             *(f"--env=VENDORGATE__{key}={value}" for key, value in (SETTINGS | settings).items()),
@@ -76,6 +76,13 @@ class ImageTest(unittest.TestCase):
         self.assertEqual(inspect(PROXY)["State"]["ExitCode"], 0)
         self.assertIn("stopped", logs(PROXY, 1))
 
+    def test_any_user_in_group_0_can_use_the_data_folder(self) -> None:
+        self.start("--user=54321:0")
+        wait_healthy(PROXY)
+        self.assertIs(API.check("wmark", UDID).licensed, True)
+        self.assertEqual(docker("exec", PROXY, "stat", "--format=%u", "/data/storage.key"), "54321")
+        self.assertEqual(docker("exec", PROXY, "stat", "--format=%a %u:%g", "/data"), "770 10001:0")
+
     def test_postgres_without_keys_is_refused_with_the_reason(self) -> None:
         self.start(DATABASE__URL=f"postgres://vendorgate@{SANDBOX}/vendorgate")
         wait_until("it exits", lambda: not inspect(PROXY)["State"]["Running"], 20)
@@ -97,7 +104,7 @@ class ImageTest(unittest.TestCase):
         self.remove()
         new = token_under("new", "old")
         self.assertNotEqual(key_id(old), key_id(new))
-        self.assertEqual([API.authorize("wmark", token) for token in (old, new)], [200, 200])
+        self.assertEqual([API.authorize("wmark", token).status for token in (old, new)], [200, 200])
         self.remove()
         token_under("new")
-        self.assertEqual([API.authorize("wmark", token) for token in (old, new)], [401, 200])
+        self.assertEqual([API.authorize("wmark", token).status for token in (old, new)], [401, 200])

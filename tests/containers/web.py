@@ -80,8 +80,8 @@ class Client:
             license_number=number,
         )
 
-    def authorize(self, product: str, token: str) -> int:
-        return self.bearing(token).get("/v1/authorize", product=product).status
+    def authorize(self, product: str, token: str) -> Reply:
+        return self.bearing(token).get("/v1/authorize", product=product)
 
     def is_ready(self) -> bool:
         return self.get("/readyz").status == 200

@@ -14,6 +14,8 @@ services:
   proxy:
     <<: *vendorgate
     depends_on: [sandbox]
+    # A stop waits for a store call that spends a code, which may take 60 s.
+    stop_grace_period: 75s
     ports:
       - "127.0.0.1:${PORT:-8080}:8080"
       - "127.0.0.1:${ADMIN_PORT:-9090}:9090"

@@ -10,14 +10,17 @@ x-vendorgate: &vendorgate
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   restart: unless-stopped
-  # Only bundles in transit are ever written.
-  tmpfs: [/tmp, "/data:uid=10001"]
+  tmpfs: [/tmp]
+
+x-config: &config ../../config/sandbox.toml:/etc/vendorgate/vendorgate.toml:ro
 
 x-replica: &replica
   <<: *vendorgate
   depends_on:
     postgres:
       condition: service_healthy
+  # A stop waits for a store call that spends a code, which may take 60 s.
+  stop_grace_period: 75s
   environment:
     VENDORGATE_CONFIG: /etc/vendorgate/vendorgate.toml
     VENDORGATE__SERVER__TRUSTED_PROXIES: ${NETWORK:-10.213.80}.10
@@ -29,8 +32,6 @@ x-replica: &replica
     VENDORGATE__PROVIDERS__RISE__URL: http://sandbox:8081/rise/v1/widget/auth
     VENDORGATE__PROVIDERS__WINCAN__URL: http://sandbox:8081/wincan
     VENDORGATE__NEST__URL: http://sandbox:8081/nest
-  volumes:
-    - ../../config/sandbox.toml:/etc/vendorgate/vendorgate.toml:ro
   secrets: [admin-token, database-url, signing-1, signing-2, storage-key]
 
 # The addresses are fixed because nginx looks the replicas up only when it starts, and because the
@@ -50,6 +51,7 @@ services:
   replica-1:
     <<: *replica
     ports: ["127.0.0.1:${ADMIN_PORT_1:-9090}:9090"]
+    volumes: [*config, "replica-1:/data"]
     networks:
       database:
       front:
@@ -58,6 +60,7 @@ services:
   replica-2:
     <<: *replica
     ports: ["127.0.0.1:${ADMIN_PORT_2:-9091}:9090"]
+    volumes: [*config, "replica-2:/data"]
     networks:
       database:
       front:
@@ -83,6 +86,8 @@ services:
     <<: *vendorgate
     command: [sandbox, --listen, "0.0.0.0:8081"]
     ports: ["127.0.0.1:${SANDBOX_PORT:-8081}:8081"]
+    # It keeps nothing; Nest's uploads go to /tmp.
+    tmpfs: [/tmp, "/data:uid=10001"]
     healthcheck:
       disable: true
     networks:
@@ -99,6 +104,9 @@ networks:
 
 volumes:
   database:
+  # Only bundles in transit, so they need no backup. In a tmpfs they would count as memory.
+  replica-1:
+  replica-2:
 
 secrets:
   admin-token:

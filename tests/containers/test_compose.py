@@ -4,7 +4,7 @@ import json
 import shlex
 import unittest
 
-from engine import FIRST_PORT, ROOT, Project, docker, run, wait_until
+from engine import FIRST_PORT, ROOT, Project, docker, inspect, run, wait_until
 from web import MACHINE, UDID, Client
 
 API = Client(FIRST_PORT + 10)
@@ -54,6 +54,9 @@ class ComposeTest(unittest.TestCase):
         self.assertIn(b"<form", Client(ADMIN.port).get("/").raw)
         SANDBOX.post("/control/rise/buy", device="LOBBY-1").ok()
         self.assertIs(API.check("ticker", "LOBBY-1").licensed, True)
+
+    def test_a_stop_may_outlast_the_slowest_store_call(self) -> None:
+        self.assertGreater(inspect(self.project.container("proxy"))["Config"]["StopTimeout"], 60)
 
     def test_a_bundle_passes_through_the_read_only_containers(self) -> None:
         token = API.check("wmark", UDID).ok()["token"]

@@ -2,18 +2,16 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from cluster import WMARK_GRACE, WMARK_TTL
-from history import Call, History, Holding
+from history import ROUNDING, Call, History, Holding
 
 Ledger = list[dict[str, Any]]
 
 # A change on one replica holds on the other within this.
 SPREAD = 2
-# A verdict's times are cut to whole seconds.
-ROUNDING = 1
 NOTHING_SENT = ("storage_unavailable", "upstream_unavailable")
 
 
@@ -44,14 +42,14 @@ def wrong_yeses(history: History) -> Iterator[str]:
 
 def _fault_in_yes(history: History, holding: Holding, call: Call, no_at: float | None) -> str:
     source, phases = call.reply.body["source"], history.during(call)
-    checked_at, valid_until = call.time("checked_at"), call.time("valid_until")
+    checked_at, valid_until = history.true_time(call, "checked_at"), history.true_time(call, "valid_until")
     if not holding.owned:
         return "for a device that never had a licence"
     if checked_at > min(holding.ended, math.inf if no_at is None else no_at):
         return "dated after the licence ended"
     if call.began > valid_until + ROUNDING:
         return "past its valid_until"
-    if source == "cache" and call.began > call.time("refresh_after") + ROUNDING:
+    if source == "cache" and call.began > history.true_time(call, "refresh_after") + ROUNDING:
         return "from the cache, past its refresh_after"
     if source == "grace" and not any(phase.stores_are_out for phase in phases):
         return "from grace, with the store up"
@@ -62,11 +60,28 @@ def _fault_in_yes(history: History, holding: Holding, call: Call, no_at: float |
         allowed = WMARK_TTL + (WMARK_GRACE if source == "grace" else 0)
         if call.began > holding.ended + allowed or valid_until > checked_at + WMARK_TTL + WMARK_GRACE:
             return "that outlasts the policy"
-    elif call.began > holding.ended + SPREAD and not any(
-        each.database_is_out and each.began < holding.ended + SPREAD for each in phases
-    ):
+    elif _knows_of_deactivation(history, holding, call):
         return "after its deactivation"
     return ""
+
+
+def _knows_of_deactivation(history: History, holding: Holding, call: Call) -> bool:
+    has_spread = holding.ended + SPREAD
+    return call.began > has_spread and not any(
+        phase.database_is_out and phase.began < has_spread for phase in history.during(call)
+    )
+
+
+def wrong_authorizations(history: History) -> Iterator[str]:
+    for holding, call in history.authorizations:
+        if call.reply.status == 200:
+            if _knows_of_deactivation(history, holding, call):
+                yield f"a token passed after its deactivation: {holding} {call}"
+        elif call.reply.status in (401, 403):
+            if call.ended < holding.ending:
+                yield f"a licensed device's token was refused: {holding} {call}"
+        elif not any("storage_unavailable" in phase.excuses for phase in history.during(call)):
+            yield f"a token got no answer in {history.during(call)}: {call}"
 
 
 def false_noes(history: History) -> Iterator[str]:
@@ -95,7 +110,7 @@ def withheld_grace(history: History) -> Iterator[str]:
             yeses[holding.device, holding.number].append(call)
     for holding, call in history.checks:
         is_owed = call.reply.licensed is None and any(
-            yes.ended + SPREAD < call.began and call.ended < yes.time("valid_until")
+            yes.ended + SPREAD < call.began and call.ended < history.true_time(yes, "valid_until")
             for yes in yeses[holding.device, holding.number]
         )
         if is_owed and call.ended < holding.ending:
@@ -112,6 +127,39 @@ def double_activations(history: History, ledger: Ledger) -> Iterator[str]:
             yield f"activated twice: {licence}"
 
 
+def doubled_calls(history: History) -> Iterator[str]:
+    """Once a device has been told that its call is done, a repeat must come from the ledger."""
+    for licence in history.licences:
+        for calls in (licence.activations, licence.deactivations):
+            done = [call for call in calls if call.reply.outcome in ("active", "deactivated")]
+            for call in calls:
+                is_repeat = any(each.device == call.device and each.ended < call.began for each in done)
+                was_sent = call.reply.body.get("source") == "store" or call.reply.outcome == "outcome_unknown"
+                if is_repeat and was_sent:
+                    yield f"a repeat went to the store: {call} of {licence}"
+
+
+def lost_codes(history: History, ledger: Ledger, wincan: dict[str, Any]) -> Iterator[str]:
+    """Each code that the store issued is with the device or the operator. A flag is not enough."""
+    freed = {each["number"] for each in wincan["licenses"] if each["activations"] and not each["device"]}
+    readable = {
+        item["device"] for item in ledger if item["operation"] == "deactivation" and item["activation_code"]
+    }
+    for licence in history.licences:
+        is_kept = any(
+            call.device in readable or call.reply.body.get("details", {}).get("activation_code")
+            for call in licence.deactivations
+        )
+        if licence.number in freed and not is_kept:
+            yield f"the store issued a code that nobody has: {licence}"
+
+
+def wrong_codes(ledger: Ledger, store_knows: Callable[[str], bool]) -> Iterator[str]:
+    for item in _done(ledger, "deactivation"):
+        if item["activation_code"] and not store_knows(item["activation_code"]):
+            yield f"the store never issued this code: {item}"
+
+
 def missing_from_ledger(history: History, ledger: Ledger) -> Iterator[str]:
     activated = {item["device"] for item in _done(ledger, "activation")}
     codes = {(item["device"], item["activation_code"]) for item in _done(ledger, "deactivation")}
@@ -121,7 +169,7 @@ def missing_from_ledger(history: History, ledger: Ledger) -> Iterator[str]:
             is_there = (call.device, call.reply.body["details"]["activation_code"]) in codes
         else:
             is_there = call.device in (activated if call.reply.licensed else refused)
-        if call.reply.licensed is not None and not is_there:
+        if call.reply.licensed is not None and not is_there and not _is_rewound_refusal(history, call):
             yield f"answered, and not in the ledger: {call}"
 
 
@@ -140,10 +188,18 @@ def unknown_to_ledger(history: History, ledger: Ledger, wincan: dict[str, Any]) 
             yield f"the store has {truth}, and the ledger does not: {licence}"
         if not truth["activations"] and any(call.reply.licensed for call in licence.activations):
             yield f"a yes that the store never gave: {licence}"
+    recorded = {item["device"] for item in ledger if item["state"] != "failed"}
+    undone = {call.device for call in history.changes() if _is_rewound_refusal(history, call)} - recorded
     for operation in ("activation", "deactivation"):
         sent = sum(item["operation"] == operation and item["state"] != "failed" for item in ledger)
+        sent += len(undone) if operation == "activation" else 0
         if (calls := wincan["calls_by_type"][operation.title()]) > sent:
             yield f"the store saw {calls} {operation}s, and the ledger holds {sent}"
+
+
+def _is_rewound_refusal(history: History, call: Call) -> bool:
+    """A refusal changed nothing at the store, so no replica writes it again after a restore."""
+    return call.reply.outcome == "already_activated" and history.was_rewound(call)
 
 
 def _done(ledger: Ledger, operation: str) -> Ledger:

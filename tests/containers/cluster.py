@@ -1,9 +1,12 @@
 """The cluster example, running, and the faults that can be done to it."""
 
 import tempfile
+import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from engine import FIRST_PORT, IMAGE, ROOT, Project, docker, run, wait_until
@@ -13,6 +16,7 @@ EXAMPLE = ROOT / "examples/cluster"
 # Not the example's own, which may be running on this machine.
 NETWORK = "10.213.81"
 WMARK_TTL, WMARK_GRACE = 2, 15
+DENIED_TTL = 5
 PORTS = {
     name: FIRST_PORT + 20 + offset
     for offset, name in enumerate(
@@ -33,10 +37,32 @@ class Replica:
             lambda: self.api.get("/readyz").body.get("database") == state,
         )
 
+    def clock_offset(self) -> float:
+        """How far ahead it dates a new answer, to within a second and the time that one takes."""
+        verdict = self.api.check("wmark", uuid.uuid4().hex.zfill(40)).ok()
+        return datetime.fromisoformat(verdict["checked_at"]).timestamp() - time.time()
+
+
+class Clock:
+    """The replicas' wall clock. PostgreSQL and the stores keep the true time."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        folder.chmod(0o755)
+        self.set_ahead(0)
+
+    def set_ahead(self, seconds: int) -> None:
+        # By a rename, since libfaketime reads the file each time that it is asked the time.
+        draft = self.folder / "draft"
+        draft.write_text(f"{seconds:+}\n")
+        draft.chmod(0o644)
+        draft.replace(self.folder / "offset")
+
 
 class Cluster:
-    def __init__(self, project: Project, admin_token: str) -> None:
+    def __init__(self, project: Project, admin_token: str, clock: Clock) -> None:
         self.project = project
+        self.clock = clock
         self.front = Client(PORTS["PORT"])
         self.stores = Client(PORTS["SANDBOX_PORT"])
         self.postgres = project.container("postgres")
@@ -59,15 +85,36 @@ class Cluster:
     def sql(self, statement: str) -> str:
         return docker("exec", self.postgres, "psql", "-U", "vendorgate", "-Atc", statement)
 
+    def dump(self) -> bytes:
+        return self.project.compose("exec", "-T", "postgres", "pg_dump", "-U", "vendorgate", "-Fc")
+
+    def restore_in_place(self, dump: bytes) -> None:
+        """It can deadlock with a replica's transaction, and has then changed nothing."""
+        restore = ("pg_restore", "-U", "vendorgate", "-d", "vendorgate", "--clean", "--single-transaction")
+        for tries_left in reversed(range(5)):
+            try:
+                self.project.compose("exec", "-T", "postgres", *restore, stdin=dump)
+            except AssertionError as error:
+                if "deadlock detected" not in str(error) or not tries_left:
+                    raise
+                print("\nthe restore met a deadlock, and is tried again", flush=True)
+            else:
+                return
+
     def buy_licence(self) -> tuple[str, int]:
         bought = self.stores.post("/control/wincan/buy").ok()
         return bought["activation_code"], bought["license_number"]
+
+    def is_code_known(self, code: str) -> bool:
+        """WinCan does not list its codes, but refuses to sell one that it has issued."""
+        reply = self.stores.post("/control/wincan/buy", activation_code=code)
+        return b"already belongs to a licence" in reply.raw
 
     def store_calls(self, store: str) -> int:
         return int(self.stores.get(f"/control/{store}").ok()["calls"])
 
     @contextmanager
-    def fault(self, store: str, fault: str, **options: str) -> Iterator[None]:
+    def fault(self, store: str, fault: str, **options: object) -> Iterator[None]:
         self.stores.post(f"/control/{store}/fault", fault=fault, **options).ok()
         try:
             yield
@@ -94,13 +141,22 @@ def paused(container: str) -> Iterator[None]:
         docker("unpause", container)
 
 
+def libfaketime() -> Path:
+    for library in Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"):
+        return library
+    raise AssertionError("Debian's libfaketime is not installed")
+
+
 @contextmanager
 def running_cluster(name: str) -> Iterator[Cluster]:
-    with tempfile.TemporaryDirectory() as secrets:
+    with tempfile.TemporaryDirectory() as secrets, tempfile.TemporaryDirectory() as folder:
+        clock = Clock(Path(folder))
         env = {variable: str(port) for variable, port in PORTS.items()} | {
             "VENDORGATE_IMAGE": IMAGE,
             "SECRETS": secrets,
             "NETWORK": NETWORK,
+            "LIBFAKETIME": str(libfaketime()),
+            "CLOCK": str(clock.folder),
             "WMARK_TTL": f"{WMARK_TTL}s",
             "WMARK_GRACE": f"{WMARK_GRACE}s",
         }
@@ -109,7 +165,7 @@ def running_cluster(name: str) -> Iterator[Cluster]:
         project = Project(name, files, env)
         try:
             project.compose("up", "-d")
-            cluster = Cluster(project, Path(secrets, "admin-token").read_text().strip())
+            cluster = Cluster(project, Path(secrets, "admin-token").read_text().strip(), clock)
             cluster.wait_ready()
             yield cluster
         except Exception:

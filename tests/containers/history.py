@@ -7,6 +7,9 @@ from datetime import datetime
 
 from web import Reply
 
+# A verdict's times are cut to whole seconds.
+ROUNDING = 1
+
 
 @dataclass
 class Holding:
@@ -19,6 +22,8 @@ class Holding:
     # A refund or deactivation takes effect at some moment between these two.
     ending: float = math.inf
     ended: float = math.inf
+    # From its activation.
+    token: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -56,11 +61,43 @@ class Phase:
     stores_are_out: bool = False
 
 
+@dataclass(frozen=True)
+class FastClock:
+    """A time during which the replicas' clock was ahead."""
+
+    began: float
+    ended: float
+    seconds: int
+
+
+@dataclass(frozen=True)
+class Rewind:
+    """From the start of a dump to the end of its restore. What was written in it may be undone."""
+
+    began: float
+    ended: float
+
+
 @dataclass
 class History:
     phases: list[Phase] = field(default_factory=list)
     checks: list[tuple[Holding, Call]] = field(default_factory=list)
     licences: list[Licence] = field(default_factory=list)
+    # Each shows the holding's token to `/v1/authorize`.
+    authorizations: list[tuple[Holding, Call]] = field(default_factory=list)
+    fast_clock: FastClock | None = None
+    rewind: Rewind | None = None
+
+    def true_time(self, call: Call, name: str) -> float:
+        """One of a verdict's times, less the error of the clock that dated the verdict."""
+        clock, dated = self.fast_clock, call.time("checked_at")
+        if clock and dated > call.ended and clock.began - ROUNDING <= dated - clock.seconds <= clock.ended:
+            return call.time(name) - clock.seconds
+        return call.time(name)
+
+    def was_rewound(self, call: Call) -> bool:
+        rewind = self.rewind
+        return rewind is not None and rewind.began <= call.ended and call.began <= rewind.ended
 
     def during(self, call: Call) -> list[Phase]:
         return [each for each in self.phases if each.began <= call.ended and call.began <= each.ended]

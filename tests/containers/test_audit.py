@@ -6,15 +6,15 @@ from datetime import UTC, datetime
 from typing import Any
 
 import audit
-from history import Call, History, Holding, Licence, Phase
+from history import Call, FastClock, History, Holding, Licence, Phase, Rewind
 from web import Reply
 
 
-def verdict(at: float, status: str, source: str = "store", device: str = "a") -> Call:
-    """A verdict that the store gave at 100 s, answered at `at`."""
+def verdict(at: float, status: str, source: str = "store", device: str = "a", ahead: int = 0) -> Call:
+    """A verdict that the store gave at 100 s, dated by a clock that was `ahead`, answered at `at`."""
     times = {"checked_at": 100, "refresh_after": 102, "valid_until": 117}
     body: dict[str, Any] = {
-        name: datetime.fromtimestamp(time, UTC).isoformat() for name, time in times.items()
+        name: datetime.fromtimestamp(time + ahead, UTC).isoformat() for name, time in times.items()
     }
     body |= {"licensed": status == "active", "status": status, "source": source}
     return Call(device, at, at, Reply(200, body | {"details": {"activation_code": "new"}}))
@@ -31,6 +31,29 @@ def checks(holding: Holding, *calls: Call) -> History:
 
 def activations(*calls: Call) -> History:
     return History(licences=[Licence("code", 1, "a", list(calls))])
+
+
+def deactivations(*calls: Call) -> History:
+    return History(licences=[Licence("code", 1, "a", [verdict(99, "active")], list(calls))])
+
+
+def entry(operation: str, state: str = "done", code: str | None = None) -> dict[str, Any]:
+    flagged = state == "unknown"
+    return {
+        "device": "a",
+        "operation": operation,
+        "state": state,
+        "activation_code": code,
+        "flagged": flagged,
+    }
+
+
+def store(device: str | None, calls: int = 1) -> dict[str, Any]:
+    """WinCan's report, with one licence that has been activated and is now on `device`."""
+    return {
+        "licenses": [{"number": 1, "device": device, "activations": 1}],
+        "calls_by_type": {"Activation": calls, "Deactivation": 0},
+    }
 
 
 class AuditTest(unittest.TestCase):
@@ -90,3 +113,67 @@ class AuditTest(unittest.TestCase):
         }
         history = activations(verdict(100, "active"))
         self.assert_finds(audit.unknown_to_ledger(history, [], wincan), "never gave")
+
+    def test_it_judges_a_fast_clocks_verdicts_by_the_true_time(self) -> None:
+        def findings(call: Call, ended: float) -> Iterator[str]:
+            history = checks(Holding("wmark", "a", True, ended=ended), call)
+            history.fast_clock = FastClock(99, 101, 150)
+            return audit.wrong_yeses(history)
+
+        self.assertEqual(list(findings(verdict(101, "active", "cache", ahead=150), 101)), [])
+        self.assert_finds(findings(verdict(104, "active", "cache", ahead=150), 200), "refresh_after")
+        self.assert_finds(findings(verdict(119, "active", "grace", ahead=150), 200), "valid_until")
+        self.assert_finds(findings(verdict(100, "active", ahead=150), 99), "dated after")
+        # No clock was ever this far ahead.
+        self.assert_finds(findings(verdict(100, "active", ahead=160), 101), "dated after")
+
+    def test_it_finds_each_wrong_answer_to_a_token(self) -> None:
+        def findings(at: float, status: int) -> Iterator[str]:
+            holding = Holding("inspector", "a", True, ending=100, ended=101)
+            shown = [(holding, Call("a", at, at, Reply(status, {})))]
+            return audit.wrong_authorizations(History(authorizations=shown, rewind=Rewind(90, 110)))
+
+        self.assert_finds(findings(104, 200), "after its deactivation")
+        self.assert_finds(findings(99, 401), "was refused")
+        self.assert_finds(findings(99, 503), "no answer")
+        self.assertEqual([*findings(102, 200), *findings(100, 401)], [])
+
+    def test_it_finds_a_doubled_call(self) -> None:
+        yes, freed = verdict(100, "active"), verdict(100, "deactivated")
+        for history in [
+            activations(yes, verdict(101, "already_activated")),
+            activations(yes, problem(101, "outcome_unknown")),
+            deactivations(freed, verdict(101, "unknown_license")),
+        ]:
+            self.assert_finds(audit.doubled_calls(history), "went to the store")
+        replayed = activations(yes, verdict(101, "active", "cache"), problem(102, "storage_unavailable"))
+        self.assertEqual(list(audit.doubled_calls(replayed)), [])
+
+    def test_it_finds_a_lost_code_even_if_it_is_flagged(self) -> None:
+        unanswered, freed = deactivations(problem(100, "outcome_unknown")), store(None)
+        for ledger in ([], [entry("deactivation", "unknown")], [entry("activation", code="old")]):
+            self.assert_finds(audit.lost_codes(unanswered, ledger, freed), "nobody has")
+        kept = [
+            *audit.lost_codes(unanswered, [entry("deactivation", code="new")], freed),
+            *audit.lost_codes(deactivations(verdict(100, "deactivated")), [], freed),
+            *audit.lost_codes(unanswered, [], store("a")),
+        ]
+        self.assertEqual(kept, [])
+
+    def test_it_finds_a_code_that_the_store_never_issued(self) -> None:
+        ledger = [entry("deactivation", code="new"), entry("deactivation", code="damaged")]
+        self.assert_finds(audit.wrong_codes(ledger, lambda code: code == "new"), "damaged")
+
+    def test_a_restore_may_lose_only_the_refusals_since_its_dump(self) -> None:
+        def rewound(*calls: Call) -> History:
+            history = activations(*calls)
+            history.rewind = Rewind(99, 101)
+            return history
+
+        yes, refusal = verdict(100, "active"), verdict(100, "already_activated", device="b")
+        history, ledger = rewound(yes, refusal), [entry("activation")]
+        self.assertEqual(list(audit.missing_from_ledger(history, ledger)), [])
+        self.assertEqual(list(audit.unknown_to_ledger(history, ledger, store("a", calls=2))), [])
+        self.assert_finds(audit.unknown_to_ledger(history, ledger, store("a", calls=3)), "saw 3")
+        for call in (yes, verdict(100, "deactivated"), verdict(102, "already_activated")):
+            self.assert_finds(audit.missing_from_ledger(rewound(call), []), "not in the ledger")

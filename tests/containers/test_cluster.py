@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from cluster import NETWORK, WMARK_TTL, Cluster, paused, running_cluster
 from engine import docker, inspect, wait_until
-from web import Client
+from web import UDID, Client
 
 
 @dataclass(frozen=True)
@@ -154,6 +154,16 @@ class ClusterTest(unittest.TestCase):
         seen = self.cluster.stores.get("/control/cydia").ok()["last_request"]["host"]
         self.assertEqual(seen, f"{NETWORK}.1", "this machine is the network's gateway")
 
+    def test_each_replica_passes_bundles_through_a_volume_of_its_own(self) -> None:
+        volumes = set()
+        for replica in self.cluster.replicas:
+            token = replica.api.check("wmark", UDID).ok()["token"]
+            bundle = replica.api.bearing(token).get("/v1/bundles/example.bundle-v1.0")
+            self.assertEqual((bundle.status, bundle.raw[:2]), (200, b"PK"), bundle)
+            mounts = inspect(replica.container)["Mounts"]
+            volumes |= {each.get("Name") for each in mounts if each["Destination"] == "/data"}
+        self.assertEqual(volumes, {f"{self.cluster.project.name}_replica-{n}" for n in (1, 2)})
+
     def test_replicas_that_migrate_at_the_same_moment_both_come_up(self) -> None:
         for _ in range(3):
             docker("stop", *self.containers)
@@ -178,7 +188,7 @@ class ClusterTest(unittest.TestCase):
         ledger = self.first.admin.ledger()
         self.assertIn(returned["activation_code"], [item["activation_code"] for item in ledger])
 
-        dump = compose("exec", "-T", "postgres", "pg_dump", "-U", "vendorgate", "-Fc")
+        dump = self.cluster.dump()
         compose("down", "--volumes")
         compose("up", "-d", "postgres")
         compose("exec", "-T", "postgres", "sh", "-c", "until pg_isready -h 127.0.0.1; do sleep 1; done")

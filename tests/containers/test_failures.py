@@ -1,33 +1,30 @@
-"""The cluster under load, while its parts are restarted, killed, cut off and stopped."""
+"""The cluster under load, while its parts are restarted, killed, cut off, set back and stopped."""
 
 import time
-import unittest
 import uuid
-from collections import Counter
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import ExitStack
 
 import audit
-from cluster import WMARK_GRACE, WMARK_TTL, Replica, paused, running_cluster
+import tally
+from cluster import DENIED_TTL, WMARK_GRACE, WMARK_TTL, paused, running_cluster
+from drill import SETTLE, Drill
 from engine import docker, inspect, wait_until
-from history import Call, Phase
-from load import Load
+from history import FastClock, Holding, Phase, Rewind
 
 UNKNOWN = frozenset({"outcome_unknown"})
 NO_DATABASE = UNKNOWN | {"storage_unavailable", "overloaded"}
 NO_STORE = UNKNOWN | {"upstream_unavailable", "overloaded"}
-# Longer than nginx takes to use a replica again, and than a change takes to spread.
-SETTLE = 5
+# Far longer than wmark's cache and grace, and short of the 180 s at which Cydia refuses a request.
+CLOCK_ERROR = 150
+# Longer than a stop gives other requests (6 s), and than Docker waits unless it is told to (10 s).
+SLOW_DEACTIVATION = 14
+RESTORE = "an older dump restored"
 
 
-class FailureTest(unittest.TestCase):
+class FailureTest(Drill):
     def test_no_failure_breaks_the_contract(self) -> None:
-        with running_cluster("failures") as self.cluster:
-            self.first, self.second = self.cluster.replicas
-            self.load = Load(self.cluster)
-            self.history = self.load.history
+        with running_cluster("failures") as cluster:
+            self.begin(cluster)
             with self.load.running():
                 with self.phase(Phase("steady", time.time())):
                     time.sleep(2)
@@ -36,17 +33,22 @@ class FailureTest(unittest.TestCase):
                 self.kill_a_replica()
                 self.cut_a_replica_off()
                 self.restart_postgres()
+                self.set_the_clock_back()
+                self.restore_an_older_dump()
+                self.stop_during_a_slow_deactivation()
                 self.hang_the_stores()
                 findings = self.stop_the_stores()
             ledger = self.settled_ledger()
-            self.print_counts(ledger)
+            tally.print_counts(self.history, ledger)
 
             findings += [
                 *audit.failed_requests(self.history),
                 *audit.wrong_yeses(self.history),
+                *audit.wrong_authorizations(self.history),
                 *audit.false_noes(self.history),
                 *audit.withheld_grace(self.history),
                 *audit.double_activations(self.history, ledger),
+                *audit.doubled_calls(self.history),
                 *audit.missing_from_ledger(self.history, ledger),
             ]
             self.assertEqual(len(findings), 0, "\n" + "\n".join(findings[:10]))
@@ -78,7 +80,8 @@ class FailureTest(unittest.TestCase):
     def kill_a_replica(self) -> None:
         # The activation that is sent past nginx, straight to the victim, gets no reply at all.
         with self.phase(Phase("a replica killed", time.time(), excuses=UNKNOWN | {"HTTP 0"})):
-            with self.activation_in_flight(self.first) as activation:
+            # Nothing can keep the code of a deactivation that is killed before the store replies.
+            with self.load.deactivations_held(), self.activation_in_flight(self.first) as activation:
                 docker("kill", self.first.container)
             call = activation.result()
             self.assertEqual(call.reply.status, 0, "it was answered before the kill")
@@ -110,10 +113,81 @@ class FailureTest(unittest.TestCase):
                 time.sleep(2)
                 docker("start", self.cluster.postgres)
 
+    def set_the_clock_back(self) -> None:
+        """The replicas' clock runs fast, and is then corrected."""
+        buyer = uuid.uuid4().hex.zfill(40)
+        with self.phase(Phase("the clock set back", time.time())):
+            began = time.time()
+            self.set_clock_ahead(CLOCK_ERROR)
+            self.new_witness(self.first)
+            leaver = self.new_witness(self.first)
+            # Every answer that the load keeps alive is then dated in the future.
+            time.sleep(DENIED_TTL)
+            self.check_everywhere(Holding("wmark", buyer, owned=False))
+            self.set_clock_ahead(0)
+            self.history.fast_clock = FastClock(began, time.time(), CLOCK_ERROR)
+
+            self.load.refund_one()
+            self.load.deactivate(self.second.api, *leaver).reply.ok()
+            self.cluster.stores.post("/control/cydia/buy", device=buyer).ok()
+            time.sleep(DENIED_TTL + 1)
+            self.check_everywhere(Holding("wmark", buyer, owned=True))
+
+    def restore_an_older_dump(self) -> None:
+        # The database is never out, so no replica is excused for forgetting a deactivation.
+        with self.phase(Phase(RESTORE, time.time(), excuses=NO_DATABASE)):
+            old_leaver = self.new_witness(self.first)
+            self.override("IN-THE-DUMP", "grant")
+            time.sleep(1)
+            began, dump = time.time(), self.cluster.dump()
+
+            kept_licence, keeper = self.new_witness(self.first)
+            new_leaver = self.new_witness(self.second)
+            for leaver in (old_leaver, new_leaver):
+                self.load.deactivate(self.first.api, *leaver).reply.ok()
+            self.override("IN-THE-DUMP", "block")
+            self.override("AFTER-THE-DUMP", "grant")
+            self.wait_for_outcome("IN-THE-DUMP", "blocked")
+            self.wait_for_outcome("AFTER-THE-DUMP", "active")
+            time.sleep(audit.SPREAD + 1)
+            self.cluster.restore_in_place(dump)
+            self.history.rewind = Rewind(began, time.time())
+
+            # At once, and on the replica that does not hold their results.
+            self.show_witnesses_tokens()
+            self.load.activate(self.second.api, kept_licence, keeper.device).reply.ok()
+            for leaver in (old_leaver, new_leaver):
+                self.load.deactivate(self.second.api, *leaver).reply.ok()
+            # No replica writes a lost answer again, so its grace would end with the next restart.
+            self.check_everywhere(keeper)
+            self.wait_for_outcome("IN-THE-DUMP", "active")
+            self.wait_for_outcome("AFTER-THE-DUMP", "not_purchased")
+            self.override("AFTER-THE-RESTORE", "grant")
+            self.wait_for_outcome("AFTER-THE-RESTORE", "active")
+
+    def stop_during_a_slow_deactivation(self) -> None:
+        with self.phase(Phase("a stop during a slow deactivation", time.time(), excuses=UNKNOWN)):
+            leaver = self.new_witness(self.first)
+            with self.deactivation_in_flight(self.first, *leaver, SLOW_DEACTIVATION) as deactivation:
+                began = time.monotonic()
+                docker("stop", self.first.container)
+                self.assertGreater(time.monotonic() - began, 6, "it had nothing to wait for")
+            call = deactivation.result()
+            self.assertEqual(call.reply.outcome, "outcome_unknown", "the store replied in time")
+            self.assertEqual(inspect(self.first.container)["State"]["ExitCode"], 0)
+            repeat = self.load.deactivate(self.second.api, *leaver).reply.ok()
+            entry = self.entry(call, "deactivation")
+            self.assertEqual(entry["activation_code"], repeat["details"]["activation_code"])
+            self.assertFalse(entry["flagged"])
+            docker("start", self.first.container)
+
     def hang_the_stores(self) -> None:
         with self.phase(Phase("the stores hung", time.time(), excuses=NO_STORE, stores_are_out=True)):
             with paused(self.cluster.sandbox):
-                time.sleep(10)
+                time.sleep(WMARK_TTL + 1)
+                # The load makes so few checks while they hang that none may be one for grace.
+                self.load.check(self.cluster.front, self.load.never_refunded)
+                time.sleep(2)
             for replica in self.cluster.replicas:
                 self.wait_for_stores(replica)
 
@@ -125,86 +199,29 @@ class FailureTest(unittest.TestCase):
         with self.load.activations_held():
             ledger = self.settled_ledger()
             wincan = self.cluster.stores.get("/control/wincan").ok()
-            findings = list(audit.unknown_to_ledger(self.history, ledger, wincan))
+            findings = [
+                *audit.unknown_to_ledger(self.history, ledger, wincan),
+                *audit.lost_codes(self.history, ledger, wincan),
+                *audit.wrong_codes(ledger, self.cluster.is_code_known),
+            ]
             self.history.phases.append(phase)
             docker("stop", self.cluster.sandbox)
         time.sleep(WMARK_TTL + WMARK_GRACE + 5)
+        # Only an outage shows whether a yes from before a deactivation is still held.
+        for holding in self.witnesses:
+            self.check_everywhere(holding)
         return findings
-
-    @contextmanager
-    def phase(self, phase: Phase) -> Iterator[None]:
-        self.history.phases.append(phase)
-        self.load.refund_one()
-        yield
-        self.cluster.wait_ready()
-        time.sleep(SETTLE)
-        phase.ended = time.time()
-
-    @contextmanager
-    def activation_in_flight(self, replica: Replica) -> Iterator[Future[Call]]:
-        """The store has spent the code, and the replica has yet to hear of it."""
-        licence = self.load.take_licence()
-        with ThreadPoolExecutor() as pool:
-            with self.cluster.fault("wincan", "slow", delay="4s"):
-                call = pool.submit(self.load.activate, replica.api, licence, licence.device)
-                wait_until("the store has it", lambda: self.device_at_store(licence.number), 4)
-            yield call
-
-    def device_at_store(self, number: int) -> Any:
-        licences = self.cluster.stores.get("/control/wincan").ok()["licenses"]
-        return next(each["device"] for each in licences if each["number"] == number)
-
-    def entry(self, call: Call) -> Any:
-        (item,) = self.second.admin.get("/admin/v1/activations", device=call.device).ok()["items"]
-        return item
-
-    def wait_for_stores(self, replica: Replica) -> None:
-        def all_answer() -> bool:
-            fresh = uuid.uuid4()
-            replies = [
-                replica.api.check("wmark", fresh.hex.zfill(40)),
-                replica.api.check("ticker", fresh.hex[:12]),
-                replica.api.check("inspector", str(fresh), license_number=1001),
-            ]
-            return all(reply.licensed is False for reply in replies)
-
-        wait_until("the stores are asked again", all_answer, 30)
-
-    def settled_ledger(self) -> audit.Ledger:
-        ledger = self.second.admin.ledger
-        wait_until("nothing is pending", lambda: all(i["state"] != "pending" for i in ledger()))
-        return ledger()
-
-    def counts(self, phase: Phase) -> Counter[str]:
-        """A call counts where it ended, since the next fault may have met it on its way."""
-        counts: Counter[str] = Counter()
-        for _, call in self.history.checks:
-            if phase.began <= call.ended < phase.ended:
-                counts["checks"] += 1
-                counts["grace"] += call.reply.body.get("source") == "grace"
-                counts["checks with no verdict"] += call.reply.licensed is None
-        for call in self.history.changes():
-            if phase.began <= call.ended < phase.ended:
-                counts["changes"] += 1
-                counts["changes with no verdict"] += call.reply.licensed is None
-        return counts
-
-    def print_counts(self, ledger: audit.Ledger) -> None:
-        print(f"\n{time.time() - self.history.phases[0].began:.0f} s of load")
-        for phase in self.history.phases:
-            print(f"{phase.name}: {dict(self.counts(phase))}")
-        print("all checks:", Counter(call.reply.outcome for _, call in self.history.checks))
-        print("all changes:", Counter(call.reply.outcome for call in self.history.changes()))
-        print("ledger:", Counter(f"{item['operation']} {item['state']}" for item in ledger))
-        print("flagged:", sum(item["flagged"] for item in ledger), flush=True)
 
     def assert_every_fault_was_felt(self) -> None:
         for phase in self.history.phases:
-            counts = self.counts(phase)
+            counts = tally.counts(self.history, phase)
             self.assertGreater(counts["checks"], 50, phase.name)
             self.assertGreater(counts["changes"], 3, phase.name)
-            self.assertEqual(counts["changes with no verdict"] > 0, bool(phase.excuses), phase.name)
+            # A restore that is quick enough fails no request.
+            if phase.name != RESTORE:
+                self.assertEqual(counts["changes with no verdict"] > 0, bool(phase.excuses), phase.name)
             self.assertEqual(counts["grace"] > 0, phase.stores_are_out, phase.name)
         outcomes = {(holding.owned, call.reply.outcome) for holding, call in self.history.checks}
         ends = {(True, end) for end in ("refunded", "not_activated", "upstream_unavailable")}
         self.assertLessEqual(ends, outcomes)
+        self.assertLessEqual({200, 403}, {call.reply.status for _, call in self.history.authorizations})

@@ -45,6 +45,20 @@ class Drill(unittest.TestCase):
         self.check_everywhere(holding)
         return licence, holding
 
+    def refund_witness(self, holding: Holding) -> None:
+        """Every replica has then heard the store's no."""
+        holding.ending = time.time()
+        self.cluster.stores.post("/control/wincan/refund", license_number=holding.number).ok()
+        self.first.admin.post(f"/admin/v1/devices/{holding.device}/refresh").ok()
+        wait_until(
+            "every replica says no",
+            lambda: all(
+                self.load.check(each.api, holding).reply.licensed is False for each in self.cluster.replicas
+            ),
+            10,
+        )
+        holding.ended = time.time()
+
     def check_everywhere(self, holding: Holding) -> None:
         for replica in self.cluster.replicas:
             self.load.check(replica.api, holding)

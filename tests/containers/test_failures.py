@@ -134,9 +134,10 @@ class FailureTest(Drill):
             self.check_everywhere(Holding("wmark", buyer, owned=True))
 
     def restore_an_older_dump(self) -> None:
-        # The database is never out, so no replica is excused for forgetting a deactivation.
+        # The database is never out, so no replica is excused for forgetting that a licence has ended.
         with self.phase(Phase(RESTORE, time.time(), excuses=NO_DATABASE)):
             old_leaver = self.new_witness(self.first)
+            _, refunded = self.new_witness(self.first)
             self.override("IN-THE-DUMP", "grant")
             time.sleep(1)
             began, dump = time.time(), self.cluster.dump()
@@ -145,6 +146,7 @@ class FailureTest(Drill):
             new_leaver = self.new_witness(self.second)
             for leaver in (old_leaver, new_leaver):
                 self.load.deactivate(self.first.api, *leaver).reply.ok()
+            self.refund_witness(refunded)
             self.override("IN-THE-DUMP", "block")
             self.override("AFTER-THE-DUMP", "grant")
             self.wait_for_outcome("IN-THE-DUMP", "blocked")
@@ -207,7 +209,7 @@ class FailureTest(Drill):
             self.history.phases.append(phase)
             docker("stop", self.cluster.sandbox)
         time.sleep(WMARK_TTL + WMARK_GRACE + 5)
-        # Only an outage shows whether a yes from before a deactivation is still held.
+        # Only an outage shows whether a yes from before a licence ended is still held.
         for holding in self.witnesses:
             self.check_everywhere(holding)
         return findings

@@ -229,7 +229,11 @@ fn print_warnings(setup: &Setup) {
 }
 
 async fn diagnose_database(settings: &Settings, vault: Vault) -> Result<Diagnosis, DatabaseError> {
-    let database = Database::new(&settings.database, &settings.data_dir, Arc::new(vault))?;
+    let mut database_settings = settings.database.clone();
+    // It takes two connections to find a pooler out.
+    database_settings.max_connections = database_settings.max_connections.max(2);
+
+    let database = Database::new(&database_settings, &settings.data_dir, Arc::new(vault))?;
     let diagnosis = database.diagnose().await;
     database.close().await;
     diagnosis

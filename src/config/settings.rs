@@ -11,7 +11,7 @@ use secrecy::{ExposeSecret, SecretString};
 use tracing::level_filters::LevelFilter;
 use url::Url;
 
-use super::values::Origin;
+use super::values::{Origin, PoolSize};
 use super::{ByteSize, Limit, Section};
 use crate::model::named_enum;
 use crate::rate::Rate;
@@ -145,13 +145,13 @@ impl DatabaseSettings {
                  with the password percent-encoded; leave it out for SQLite",
             );
         }
-        let max_connections = database.required("max_connections");
+        let pool_size: Option<PoolSize> = database.required("max_connections");
         let event_retention = database.required("event_retention");
         let max_events = database.required("max_events");
 
         Some(Self {
             url,
-            max_connections: max_connections?,
+            max_connections: pool_size?.0,
             event_retention: event_retention?,
             max_events: max_events?,
         })

@@ -47,6 +47,18 @@ impl Setting for u32 {
     }
 }
 
+/// A number of database connections. The pool sets memory aside for all of them at once.
+pub struct PoolSize(pub u32);
+
+impl Setting for PoolSize {
+    fn parse(text: &str) -> Result<Self, String> {
+        match u32::parse(text) {
+            Ok(size @ ..=1000) => Ok(Self(size)),
+            _ => Err("must be a whole number from 1 to 1000".into()),
+        }
+    }
+}
+
 impl Setting for Duration {
     fn parse(text: &str) -> Result<Self, String> {
         // The library reads `30M` as months, which nobody who writes it means.

@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use super::activation::LaterNo;
+use super::activation::{Activated, LaterNo};
 use super::verdict::Recipient;
 use super::{ApiError, Catalog, ErrorCode, LocalState, Product, Resources, hashes};
 use crate::keys::Vault;
-use crate::model::{DeviceId, LedgerEntry, Operation, Time};
-use crate::storage::Database;
+use crate::model::{DeviceId, Operation, Time};
+
 use crate::token::{BadToken, Claims, KeyRing};
 
 /// Says whether a yes that we signed earlier still stands.
 pub struct Authorizer {
     catalog: Arc<Catalog>,
-    database: Arc<Database>,
+
     state: Arc<LocalState>,
     key_ring: Arc<KeyRing>,
     vault: Arc<Vault>,
@@ -27,7 +27,7 @@ impl Authorizer {
     ) -> Self {
         Self {
             catalog: catalog.clone(),
-            database: resources.database.clone(),
+
             state: state.clone(),
             key_ring: resources.key_ring.clone(),
             vault: resources.vault.clone(),
@@ -90,7 +90,7 @@ impl Authorizer {
         let of_activation =
             hashes::of_operation(&self.vault, Operation::Activation, product, device);
         let is_overturned = if claims.q == of_activation {
-            self.is_activation_overturned(recipient, checked_at).await
+            self.is_activation_overturned(recipient, claims).await
         } else {
             self.is_check_overturned(recipient, claims).await
         };
@@ -108,14 +108,13 @@ impl Authorizer {
         };
 
         let checked_at = Time::from_micros(claims.seq);
-        let valid_until = Time::from_micros(claims.exp.saturating_mul(1_000_000));
-        latest.is_some_and(|latest| latest.overturns(checked_at, valid_until, Time::now()))
+        latest.is_some_and(|latest| latest.overturns(checked_at, valid_until(claims), Time::now()))
     }
 
     async fn is_activation_overturned(
         &self,
         recipient: &Recipient<'_>,
-        activated_at: Time,
+        claims: &Claims<'_>,
     ) -> bool {
         let answers = self.state.known_answers(recipient).await;
         if answers
@@ -125,31 +124,23 @@ impl Authorizer {
             return false;
         }
 
-        let activation = self.activation(recipient, activated_at).await;
-        let number = activation.and_then(|entry| recipient.product.license_number(&entry));
-        let yes_lasts = recipient.product.policy.yes_lasts();
-        let later_no = LaterNo::find(
-            activated_at,
-            number.as_deref(),
-            &answers,
-            yes_lasts,
-            Time::now(),
-        );
-        later_no == LaterNo::Certain
+        let at = Time::from_micros(claims.seq);
+        let history = self.state.known_history(recipient).await;
+        let activated = match history.iter().find(|entry| entry.at == at) {
+            Some(entry) => Activated::of(entry, recipient.product),
+            // While the database is down, the token is all that is known of it.
+            None => Activated {
+                done_at: at,
+                valid_until: valid_until(claims),
+                license_number: None,
+            },
+        };
+        LaterNo::find(&activated, &answers, Time::now()) == LaterNo::Certain
     }
+}
 
-    /// The entry that a token came from. `None` too while the database is down.
-    async fn activation(&self, recipient: &Recipient<'_>, at: Time) -> Option<LedgerEntry> {
-        if !self.database.health().is_readable() {
-            return None;
-        }
-        let history = self
-            .database
-            .history(&recipient.product.name, recipient.device)
-            .await
-            .ok()?;
-        history.into_iter().find(|entry| entry.at == at)
-    }
+fn valid_until(claims: &Claims) -> Time {
+    Time::from_micros(claims.exp.saturating_mul(1_000_000))
 }
 
 fn denied(why: &'static str) -> ApiError {

@@ -8,6 +8,8 @@ use super::policy::grace;
 use crate::model::{Answer, LatestAnswer, Status, Time};
 
 const START: Time = Time::from_micros(1_700_000_000_000_000);
+/// Time moves in steps that keep clear of the second within which a date does not count as ahead.
+const STEP_SECONDS: u64 = 5;
 const TTL: Duration = Duration::from_secs(60);
 const YES_LASTS: Duration = Duration::from_secs(300);
 
@@ -26,8 +28,9 @@ enum Step {
 fn step() -> impl Strategy<Value = Step> {
     prop_oneof![
         6 => prop::option::of(any::<bool>()).prop_map(Step::Check),
-        3 => (0..200u64).prop_map(Step::Wait),
-        1 => (100_000..200_000u64).prop_map(Step::SetBack),
+        3 => (0..40u64).prop_map(|n| Step::Wait(n * STEP_SECONDS)),
+        1 => prop_oneof![1..40u64, 20_000..40_000u64]
+            .prop_map(|n| Step::SetBack(n * STEP_SECONDS)),
         1 => prop_oneof![Just(Step::Deactivate), Just(Step::Restart)],
     ]
 }
@@ -72,12 +75,13 @@ impl World {
         let latest = LatestAnswer::new(answer.clone()).after(previous);
         assert!(latest.is_fresh(self.now, self.deactivated_at));
 
-        let replaces = self.database.as_ref().is_none_or(|stored| {
+        let mut row = latest.clone().after(self.database.as_ref());
+        if let Some(stored) = &self.database {
             let stored_at = stored.answer.checked_at;
-            stored_at < answer.checked_at || stored_at.is_ahead_of(self.now)
-        });
-        assert!(replaces);
-        self.database = Some(latest.clone().after(self.database.as_ref()));
+            assert!(stored_at < answer.checked_at || stored_at.is_ahead_of(self.now));
+            row.answer.checked_at = answer.checked_at.max(stored_at.next());
+        }
+        self.database = Some(row);
         self.memory = Some(latest);
         self.truth = Some(answer);
     }

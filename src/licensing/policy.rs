@@ -73,7 +73,7 @@ impl Policy {
         }
     }
 
-    /// As [`Self::store_answer`], for a proof. No store is asked, so there is no outage to ride out.
+    /// As [`Self::store_answer`], for a proof. No store is asked, so no outage calls for grace.
     pub fn proof_answer(&self, said: StoreAnswer, now: Time) -> Answer {
         let without_grace = Self {
             lease_grace: Duration::ZERO,

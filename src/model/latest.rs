@@ -19,17 +19,17 @@ impl LatestAnswer {
         Self { answer, yes_until }
     }
 
-    /// The date of an answer to a call that begins now. It comes after the last deactivation, even
-    /// if the clock has been set back since, or the answer would not count.
+    /// The date of an answer to a call that begins now. It comes after the previous answer and the
+    /// last deactivation, even if the clock has been set back since.
     pub fn next_checked_at(
         previous: Option<&Self>,
         deactivated_at: Option<Time>,
         now: Time,
     ) -> Time {
-        let earliest = deactivated_at.map_or(now, |at| now.max(at.next()));
-        match previous.map(|previous| previous.answer.checked_at) {
-            Some(last) if !last.is_ahead_of(earliest) => earliest.max(last.next()),
-            _ => earliest,
+        let previous_at = previous.map(|previous| previous.answer.checked_at);
+        match previous_at.max(deactivated_at) {
+            Some(latest) => now.max(latest.next()),
+            None => now,
         }
     }
 
@@ -53,22 +53,19 @@ impl LatestAnswer {
         if self.answer.status.is_yes() {
             return false;
         }
-        // Dates alone cannot show it once a clock has been set back.
+
+        // Where only one date is from before the clock was set back, they cannot be compared.
+        let is_misdated = self.answer.checked_at.is_ahead_of(now) != checked_at.is_ahead_of(now);
         let is_known_yes = self.yes_until.is_some_and(|until| valid_until <= until);
-        is_known_yes || self.answer.checked_at.is_later_than(checked_at, now)
+        (is_misdated && is_known_yes) || self.answer.checked_at.is_later_than(checked_at, now)
     }
 
     fn is_later_than(&self, other: &Self, now: Time) -> bool {
         let ours = &self.answer;
         let theirs = &other.answer;
-        let is_misdated = ours.checked_at.is_ahead_of(now) || theirs.checked_at.is_ahead_of(now);
         match (ours.status.is_yes(), theirs.status.is_yes()) {
-            (false, true) if is_misdated => {
-                self.overturns(theirs.checked_at, theirs.valid_until, now)
-            }
-            (true, false) if is_misdated => {
-                !other.overturns(ours.checked_at, ours.valid_until, now)
-            }
+            (false, true) => self.overturns(theirs.checked_at, theirs.valid_until, now),
+            (true, false) => !other.overturns(ours.checked_at, ours.valid_until, now),
             _ => ours.checked_at.is_later_than(theirs.checked_at, now),
         }
     }
@@ -90,7 +87,8 @@ impl LatestAnswer {
         self.yes_until.is_some_and(|until| now < until) && self.is_after(deactivated_at)
     }
 
-    fn is_after(&self, deactivated_at: Option<Time>) -> bool {
+    /// Whether no deactivation has ended it.
+    pub fn is_after(&self, deactivated_at: Option<Time>) -> bool {
         deactivated_at.is_none_or(|at| at < self.answer.checked_at)
     }
 }

@@ -43,12 +43,15 @@ pub struct LedgerEntry {
     /// The code that was activated, or the original code shown to deactivate. The operator shows
     /// none.
     pub code: Option<CodeHash>,
-    /// The code that a deactivation returned.
+    /// The code that a deactivation returned, or that came with a refusal.
     pub new_code: Option<CodeHash>,
     pub license_number: Option<String>,
     /// Its outcome is unknown, or its new code is missing, and the operator has yet to look.
     pub flagged: bool,
 
+    /// When the store's reply came, or else `at`. For a deactivation it is the cutoff: no yes up to
+    /// then counts.
+    pub settled_at: Time,
     /// When the verdict that it gave runs out. `None` if it gave none.
     pub valid_until: Option<Time>,
     /// When an activation was deactivated, or a deactivation's new code was used.

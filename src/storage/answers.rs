@@ -105,7 +105,8 @@ impl Transaction<'_> {
     }
 
     /// An answer replaces one whose call began earlier, so replicas may write in any order. It also
-    /// replaces one that is dated in the future, which is from before the clock was set back.
+    /// replaces one that is dated in the future, which is from before the clock was set back, and
+    /// is then dated just after that one, so that their order still shows when that date has come.
     pub async fn put_answers(
         &mut self,
         mut records: Vec<&AnswerRecord>,
@@ -114,13 +115,15 @@ impl Transaction<'_> {
             checked_at, refresh_after, valid_until, yes_until, sealed)";
         const TAIL: &str = "ON CONFLICT (device, question) DO UPDATE SET
                 status = excluded.status,
-                checked_at = excluded.checked_at,
+                checked_at = CASE WHEN excluded.checked_at > answers.checked_at
+                    THEN excluded.checked_at ELSE answers.checked_at + 1 END,
                 refresh_after = excluded.refresh_after,
                 valid_until = excluded.valid_until,
                 sealed = excluded.sealed,
                 yes_until = CASE WHEN excluded.yes_until > answers.yes_until
                     THEN excluded.yes_until ELSE answers.yes_until END
-            WHERE excluded.checked_at > answers.checked_at OR answers.checked_at > ";
+            WHERE excluded.checked_at > answers.checked_at
+                OR excluded.valid_until <> answers.valid_until AND answers.checked_at > ";
 
         // One order of rows keeps replicas from deadlocking. The sort is stable, so the last of a
         // question's answers is still its newest, whatever the clock has done.

@@ -120,6 +120,7 @@ impl<'a> Transaction<'a> {
     }
 
     /// For each product, the time up to which a deactivation, a no or a block has ended tokens.
+    /// A no to a made-up licence number or version has ended none.
     async fn ended_tokens(
         &mut self,
         device: &DeviceId,
@@ -128,7 +129,8 @@ impl<'a> Transaction<'a> {
                 SELECT product, settled_at AS cutoff FROM activations
                 WHERE device = $1 AND state = 'done' AND operation = 'deactivation'
                 UNION ALL
-                SELECT product, checked_at FROM answers WHERE device = $1 AND status <> 'active'
+                SELECT product, checked_at FROM answers
+                WHERE device = $1 AND status <> 'active' AND (yes_until > 0 OR qualifier IS NULL)
                 UNION ALL
                 SELECT product, $2 FROM overrides
                 WHERE device = $1 AND effect = 'block' AND (until IS NULL OR until > $2)

@@ -63,12 +63,15 @@ impl Database {
 
     /// Behind a pooler that shares sessions, the statements of two connections clash.
     async fn test_pooler(&self) -> Result<(), DatabaseError> {
-        if !matches!(&self.pools, Pools::Postgres(pool) if pool.max_connections() > 1) {
+        if !self.pools.is_postgres() {
             return Ok(());
         }
         let mut first = self.pools.reader().await?;
         first.number("SELECT 1::bigint", []).await?;
-        let mut second = self.pools.reader().await?;
+        // A role may be allowed just one, and can still serve.
+        let Ok(mut second) = self.pools.reader().await else {
+            return Ok(());
+        };
         second.number("SELECT 2::bigint", []).await?;
         Ok(())
     }

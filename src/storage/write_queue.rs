@@ -19,7 +19,7 @@ const MAX_BATCH_ROWS: usize = 4096;
 pub struct WriteQueue {
     rows: Mutex<Rows>,
     /// The most rows of each kind in the next batch. It halves after a failure, until a batch is
-    /// small enough for a slow link or holds one refused row alone. Its lock keeps batches in order.
+    /// small enough for a slow link or holds one refused row alone. Its lock orders the batches.
     batch_rows: tokio::sync::Mutex<usize>,
     metrics: Arc<Metrics>,
 }

@@ -124,6 +124,79 @@ async fn a_refund_overturns_a_stored_yes_from_the_future(engine: Engine) {
     }
 }
 
+async fn a_refund_still_holds_when_the_fast_date_has_come(engine: Engine) {
+    let (mut app, clock) = start_with_clock(TestApp::on(engine), "+1h").await;
+    let activation = app.activate(&guid(1), CODE).await;
+    let check = app.check_licence(MACHINE, 1001).await;
+    is_from_the_future(&check);
+
+    clock.correct();
+    app.restart().await;
+    for (device, number) in [(&*guid(1), NUMBER), (MACHINE, 1001)] {
+        let licence = json!({ "license_number": number });
+        app.sandbox.control("wincan/refund", licence).await;
+        app.check_licence(device, number)
+            .await
+            .is_verdict("revoked", "store");
+    }
+    app.until_queue_is_empty().await;
+
+    clock.set("+2h");
+    for token in [activation.token(), check.token()] {
+        app.authorize("inspector", token).await.is(403);
+    }
+    assert_ne!(app.activate(&guid(1), CODE).await.json["licensed"], true);
+
+    clock.correct();
+    app.admin(&format!("DELETE /devices/{MACHINE}"))
+        .await
+        .is(204);
+    app.authorize("inspector", check.token()).await.is(403);
+}
+
+async fn a_no_from_the_future_never_ends_a_later_activation(engine: Engine) {
+    let (app, clock) = start_with_clock(TestApp::on(engine), "+1h").await;
+    is_from_the_future(&app.check_licence(&guid(1), NUMBER).await);
+    clock.correct();
+    let activation = app.activate(&guid(1), CODE).await;
+
+    for offset in ["+0", "+2h"] {
+        clock.set(offset);
+        app.authorize("inspector", activation.token()).await.is(200);
+        app.activate(&guid(1), CODE)
+            .await
+            .is_verdict("active", "cache");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs libfaketime, and a PostgreSQL server named by TEST_POSTGRES_URL"]
+async fn a_refund_on_one_replica_outlasts_anothers_yes_from_the_future() {
+    let other = TestApp::on(Engine::Postgres).start().await;
+    let mut fast = other.replica().await;
+    let clock = Clock::of(&mut fast);
+    clock.set("+1h");
+    fast.launch().await;
+    let yes = fast.check_licence(MACHINE, 1001).await;
+    fast.until_queue_is_empty().await;
+
+    clock.correct();
+    let licence = json!({ "license_number": 1001 });
+    other.sandbox.control("wincan/refund", licence).await;
+    other
+        .check_licence(MACHINE, 1001)
+        .await
+        .is_verdict("revoked", "store");
+    other.until_queue_is_empty().await;
+
+    clock.set("+3h");
+    other.sandbox.fault("wincan", "garbage").await;
+    fast.authorize("inspector", yes.token()).await.is(403);
+    fast.check_licence(MACHINE, 1001)
+        .await
+        .is_problem(502, "upstream_unverified");
+}
+
 /// Waits for two rounds of pruning, each seen by its taking an event that is really old.
 async fn until_pruned(app: &TestApp) {
     for _ in 0..2 {
@@ -184,5 +257,7 @@ with_a_clock!(
     a_deactivation_ends_a_yes_from_the_future,
     a_no_from_the_future_is_not_served_from_the_cache,
     a_refund_overturns_a_stored_yes_from_the_future,
+    a_refund_still_holds_when_the_fast_date_has_come,
+    a_no_from_the_future_never_ends_a_later_activation,
     a_jump_far_ahead_prunes_nothing,
 );

@@ -76,12 +76,15 @@ async fn an_option_that_is_not_honoured_is_named_and_the_url_still_opens() {
         app.stop().await;
     }
 
-    let url = format!("{}?sslmode=verify-ful", app.database.url());
-    app.set("database.url", &url);
-    for command in ["doctor", "serve"] {
-        app.run(&[command])
-            .await
-            .is(1, &["database.url", "`sslmode`"]);
+    for (options, cause) in [
+        ("sslmode=verify-ful", "`sslmode`"),
+        ("options=-cstatement_timeout%3Dx", "`options`"),
+    ] {
+        let url = format!("{}?{options}", app.database.url());
+        app.set("database.url", &url);
+        for command in ["doctor", "serve"] {
+            app.run(&[command]).await.is(1, &["database.url", cause]);
+        }
     }
 }
 
@@ -147,7 +150,10 @@ async fn a_pooler_works_in_session_mode_and_is_named_in_transaction_mode() {
     let mut app = prepared().await;
     let sharing = Pooler::start(&app.database, "pool_mode = transaction", &[]).await;
     app.set("database.url", sharing.url.as_str());
-    app.run(&["doctor"]).await.is(1, &["use session pooling"]);
+    for size in ["1", "16"] {
+        app.set("database.max_connections", size);
+        app.run(&["doctor"]).await.is(1, &["use session pooling"]);
+    }
 
     let pooler = Pooler::start(&app.database, "", &[]).await;
     app.set("database.url", pooler.url.as_str());
@@ -187,4 +193,11 @@ async fn a_silent_address_does_not_hide_a_healthy_one() {
     app.until_database_is("up").await;
     let reply = app.activate(&guid(1), "DEMO-CODE-1").await;
     reply.is_verdict("active", "store");
+}
+
+#[tokio::test]
+async fn a_pool_too_large_to_set_up_is_refused() {
+    let builder = TestApp::builder().set("database.max_connections", "4294967295");
+    let finished = builder.prepare().await.run(&["doctor"]).await;
+    finished.is(1, &["database.max_connections", "from 1 to 1000"]);
 }

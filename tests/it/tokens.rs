@@ -190,6 +190,23 @@ async fn proof_from_rise(app: &TestApp, device: &str) -> (String, String) {
 }
 
 #[tokio::test]
+async fn a_proof_from_after_a_no_is_authorized_whatever_the_grace() {
+    let builder = TestApp::builder().set("products.ticker.grace", "72h");
+    let app = builder.set("products.ticker.ttl", "0s").start().await;
+    let display = json!({ "device": DISPLAY });
+    app.check("ticker", DISPLAY).await.is(200);
+    app.sandbox.control("rise/refund", display.clone()).await;
+    assert_eq!(app.check("ticker", DISPLAY).await.json["licensed"], false);
+
+    app.sandbox.control("rise/buy", display).await;
+    let (expiry, signature) = proof_from_rise(&app, DISPLAY).await;
+    let fields =
+        json!({ "product": "ticker", "device": DISPLAY, "expiry": expiry, "signature": signature });
+    let verdict = app.post("/v1/verify", fields).await;
+    app.authorize("ticker", verdict.token()).await.is(200);
+}
+
+#[tokio::test]
 async fn verify_judges_a_proof_with_no_call_and_no_record() {
     let app = TestApp::start().await;
     let verify = async |device: &str, expiry: &str, signature: &str| {

@@ -3,9 +3,27 @@
 //! An activation names a code and a check a licence number, and the store ties neither to the
 //! other. Anyone can check any number under any device id, so not every no is about the activation.
 
-use std::time::Duration;
+use crate::licensing::Product;
+use crate::model::{AnswerRecord, LedgerEntry, Status, Time};
 
-use crate::model::{AnswerRecord, Status, Time};
+/// What is known of an activation that has worked.
+pub struct Activated {
+    /// A check that began earlier may have reached the store first, and says nothing about it.
+    pub done_at: Time,
+    /// When its yes runs out. A yes from a later check runs out later.
+    pub valid_until: Time,
+    pub license_number: Option<String>,
+}
+
+impl Activated {
+    pub fn of(entry: &LedgerEntry, product: &Product) -> Self {
+        Self {
+            done_at: entry.settled_at,
+            valid_until: entry.valid_until.unwrap_or(entry.at),
+            license_number: product.license_number(entry),
+        }
+    }
+}
 
 /// Whether the store has said no to an activation's licence since it was activated.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,20 +36,14 @@ pub enum LaterNo {
 }
 
 impl LaterNo {
-    /// `number` is the activation's licence number if that is known, and `answers` are the latest
-    /// to each check of its device and product, where a yes `yes_lasts`.
-    pub fn find(
-        activated_at: Time,
-        number: Option<&str>,
-        answers: &[AnswerRecord],
-        yes_lasts: Duration,
-        now: Time,
-    ) -> Self {
+    /// `answers` are the latest to each check of the activation's device and product.
+    pub fn find(activated: &Activated, answers: &[AnswerRecord], now: Time) -> Self {
+        let number = activated.license_number.as_deref();
         let later_noes: Vec<_> = answers
             .iter()
             .filter(|record| {
                 let answer = &record.latest.answer;
-                !answer.status.is_yes() && answer.checked_at.is_later_than(activated_at, now)
+                !answer.status.is_yes() && activated.done_at < answer.checked_at
             })
             .collect();
 
@@ -45,12 +57,13 @@ impl LaterNo {
         let has_lost_a_licence = later_noes
             .iter()
             .filter_map(|no| no.latest.yes_until)
-            .any(|yes_until| activated_at + yes_lasts <= yes_until);
+            .any(|yes_until| activated.valid_until <= yes_until);
         let holds_a_licence = answers
             .iter()
             .any(|record| record.latest.is_standing_yes(now, None));
         if has_lost_a_licence {
-            return if holds_a_licence {
+            // A known number that differs makes it a doubt, since anyone can bring a licence here.
+            return if holds_a_licence || number.is_some() {
                 Self::Possible
             } else {
                 Self::Certain
@@ -79,7 +92,14 @@ mod tests {
 
     const ACTIVATED: Time = Time::from_micros(1000);
     const NOW: Time = Time::from_micros(3000);
-    const YES_LASTS: Duration = Duration::from_micros(7500);
+
+    fn activated(done_at: Time, number: Option<&str>) -> Activated {
+        Activated {
+            done_at,
+            valid_until: Time::from_micros(8500),
+            license_number: number.map(str::to_owned),
+        }
+    }
 
     fn answer(number: &str, status: Status, had_yes: bool) -> AnswerRecord {
         let valid_until = Time::from_micros(9000);
@@ -118,6 +138,7 @@ mod tests {
             (Some("1"), vec![&first_no], LaterNo::None),
             (Some("1"), vec![&old_licence], LaterNo::None),
             (None, vec![&old_licence], LaterNo::Possible),
+            (Some("1"), vec![&refund], LaterNo::Possible),
             (None, vec![&refund], LaterNo::Certain),
             (None, vec![&yes, &refund], LaterNo::Possible),
             (None, vec![&first_no], LaterNo::Possible),
@@ -125,7 +146,7 @@ mod tests {
             (None, vec![&typo], LaterNo::None),
         ] {
             let answers: Vec<_> = answers.into_iter().cloned().collect();
-            let found = LaterNo::find(ACTIVATED, number, &answers, YES_LASTS, NOW);
+            let found = LaterNo::find(&activated(ACTIVATED, number), &answers, NOW);
             assert_eq!(found, expected, "{number:?} {answers:?}");
         }
     }
@@ -134,7 +155,7 @@ mod tests {
     fn a_no_from_before_the_activation_does_not_count() {
         let reset = answer("1", Status::NotActivated, true);
         assert_eq!(
-            LaterNo::find(NOW, Some("1"), &[reset], YES_LASTS, NOW),
+            LaterNo::find(&activated(NOW, Some("1")), &[reset], NOW),
             LaterNo::None
         );
     }

@@ -10,7 +10,7 @@ use uuid::Uuid;
 use super::reply::{self, Interpreter};
 use super::rules::{Attempt, Step};
 use super::saver::Saver;
-use super::{Action, ActivationRequest, LaterNo};
+use super::{Action, Activated, ActivationRequest, LaterNo};
 use crate::keys::Vault;
 use crate::licensing::state::CallResult;
 use crate::licensing::verdict::{Recipient, Source};
@@ -107,16 +107,8 @@ impl LedgerCall<'_> {
                 later_no,
             };
             let (result, event) = interpreter.interpret(store_reply, &mut entry);
-            let settled_at = self.settled_at(&entry, records);
-            return match self
-                .saver
-                .save(CallRecord {
-                    entry,
-                    settled_at,
-                    event,
-                })
-                .await
-            {
+            entry.settled_at = self.settled_at(&entry, records);
+            return match self.saver.save(CallRecord { entry, event }).await {
                 Saved::Standing => result,
                 // Which of the two the store did last is for a check to find out.
                 Saved::AlreadyEnded => Err(ApiError::outcome_unknown()),
@@ -177,9 +169,10 @@ impl LedgerCall<'_> {
             sealed.prior_licenses = records.licenses_held();
         }
 
+        let at = records.next_date();
         LedgerEntry {
             id: Uuid::now_v7(),
-            at: records.recipient.checked_at(),
+            at,
             product: product.name.clone(),
             device: question.device.clone(),
             position,
@@ -190,6 +183,7 @@ impl LedgerCall<'_> {
             new_code: None,
             license_number: attempt.license_number.map(str::to_owned),
             flagged: false,
+            settled_at: at,
             valid_until: None,
             ended_at: None,
             sealed,
@@ -241,32 +235,27 @@ impl LedgerCall<'_> {
         }
     }
 
-    /// Now, or for a deactivation after every yes that is known, if the clock has been set back.
-    fn settled_at(&self, entry: &LedgerEntry, records: Records) -> Time {
-        let mut latest = Time::now().max(entry.at.next());
-        if entry.operation == Operation::Activation || entry.state != EntryState::Done {
-            return latest;
-        }
-
-        let yes_lasts = self.request.product.policy.yes_lasts();
-        for record in self
+    /// Now, or after every answer that has come during the call, if the clock has been set back.
+    fn settled_at(&self, entry: &LedgerEntry, mut records: Records) -> Time {
+        records.answers = self
             .state
-            .with_cached_answers(&records.recipient, records.answers)
-        {
-            latest = latest.max(record.latest.answer.checked_at);
-            // A later answer may have replaced a yes that was dated in the future.
-            if let Some(yes_until) = record.latest.yes_until {
-                latest = latest.max(yes_until - yes_lasts);
-            }
-        }
-        for earlier in &records.history {
-            latest = latest.max(earlier.at);
-        }
-        latest
+            .with_cached_answers(&records.recipient, records.answers);
+        Time::now().max(records.next_date()).max(entry.at.next())
     }
 }
 
 impl Records<'_> {
+    /// A date after everything on record, even if the clock has been set back.
+    fn next_date(&self) -> Time {
+        let answers = self
+            .answers
+            .iter()
+            .map(|record| record.latest.answer.checked_at);
+        let calls = self.history.iter().map(|entry| entry.settled_at);
+        let after_each = answers.chain(calls).map(Time::next);
+        after_each.fold(self.recipient.checked_at(), Time::max)
+    }
+
     /// Whether the live activation of this attempt's code, if there is one, has been overturned.
     fn later_no(&self, attempt: Attempt) -> LaterNo {
         let Some(activation) = attempt.live_activation(&self.history) else {
@@ -280,15 +269,8 @@ impl Records<'_> {
             return LaterNo::Possible;
         }
 
-        let number = product.license_number(activation);
-        let yes_lasts = product.policy.yes_lasts();
-        LaterNo::find(
-            activation.at,
-            number.as_deref(),
-            &self.answers,
-            yes_lasts,
-            now,
-        )
+        let activated = Activated::of(activation, product);
+        LaterNo::find(&activated, &self.answers, now)
     }
 
     /// The numbers of the licences for which checks have given this device a yes.

@@ -21,7 +21,7 @@ use tokio::sync::watch;
 use tokio::time::timeout_at;
 use tokio_util::task::TaskTracker;
 
-pub(super) use later_no::LaterNo;
+pub(super) use later_no::{Activated, LaterNo};
 pub use request::{Action, ActivationRequest, Actor};
 
 use self::guesses::Guesses;

@@ -46,9 +46,12 @@ impl Interpreter<'_> {
         };
 
         entry.sealed.stray_code = stray_code;
-        if entry.operation == Operation::Deactivation {
+        // An activation that stands is kept anyway, and using its stray code must not end it.
+        if !entry.is_live(Operation::Activation) {
             let new_code = entry.unused_code();
             entry.new_code = new_code.map(|code| self.vault.hash_code(&entry.product, code));
+        }
+        if entry.operation == Operation::Deactivation {
             // The licence has left the device, and the customer has nothing to bring it back with.
             entry.flagged |= entry.state == EntryState::Done && entry.new_code.is_none();
 

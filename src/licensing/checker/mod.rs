@@ -1,5 +1,6 @@
 //! A check: an override, else a fresh cached answer, else the store, else grace.
 
+mod related_yes;
 mod store_call;
 
 use std::sync::Arc;

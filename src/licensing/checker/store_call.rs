@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::related_yes;
 use crate::licensing::state::{CallOwner, CallResult};
 use crate::licensing::verdict::{Recipient, Source};
 use crate::licensing::{ApiError, LocalState, Product, Recorder, policy};
@@ -62,16 +63,34 @@ impl StoreCall {
         let event = self.event(Outcome::of(status), status.name(), said.reason.take());
         let mut answer = self.product.policy.store_answer(said, self.began);
         answer.checked_at = self.checked_at;
-        let record = self.record(LatestAnswer::new(answer.clone()).after(owner.previous()));
+        let previous = owner
+            .previous()
+            .filter(|latest| latest.is_after(self.deactivated_at));
+        let mut record = self.record(LatestAnswer::new(answer).after(previous));
+
+        let mut ends_a_yes = false;
+        if !status.is_yes() {
+            let ends_another = Box::pin(self.end_related_yeses(&mut record)).await;
+            ends_a_yes = ends_another || self.is_standing_yes(previous);
+        }
 
         // Were this no lost in a crash, the yes that it overturns would come back as grace.
-        if !status.is_yes() && self.is_standing_yes(owner.previous()) {
+        if ends_a_yes {
             Box::pin(self.recorder.write_now(record.clone(), event)).await;
             self.state.remember_no(record.clone());
         } else {
             self.recorder.queue(Some(record.clone()), event);
         }
+        let answer = record.latest.answer.clone();
         owner.finish(Some(&record), Ok((answer, Source::Store)), None);
+    }
+
+    async fn end_related_yeses(&self, no: &mut AnswerRecord) -> bool {
+        let device = &self.question.device;
+        let Ok(recipient) = self.state.look_up_recipient(&self.product, device, None) else {
+            return false;
+        };
+        related_yes::end_with(no, &self.state, &recipient).await
     }
 
     /// The store gave no verdict, so an earlier yes is served if there is one that still holds.

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-pub(super) use cache::{CacheEntry, Lookup};
+pub(super) use cache::{CacheEntry, Invalidation, Lookup};
 pub(super) use in_flight::{CallOwner, CallResult, CallWatch};
 
 use self::cache::Cache;
@@ -21,7 +21,7 @@ use self::recent_results::RecentResults;
 use super::verdict::Recipient;
 use super::{Product, Resources, hashes};
 use crate::keys::Vault;
-use crate::model::{AnswerRecord, DeviceId, LatestAnswer, QuestionHash, Status, Time};
+use crate::model::{AnswerRecord, DeviceId, LatestAnswer, LedgerEntry, QuestionHash, Status, Time};
 use crate::storage::{Database, DatabaseError, FeedPosition};
 
 /// Deactivations are remembered at least this long, in case the policy was once more generous.
@@ -146,6 +146,17 @@ impl LocalState {
                 .unwrap_or_default();
         }
         self.with_cached_answers(recipient, stored)
+    }
+
+    /// The ledger entries that bear on a device and product. None while the database is down.
+    pub(super) async fn known_history(&self, recipient: &Recipient<'_>) -> Vec<LedgerEntry> {
+        if !self.database.health().is_readable() {
+            return Vec::new();
+        }
+        let history = self
+            .database
+            .history(&recipient.product.name, recipient.device);
+        history.await.unwrap_or_default()
     }
 
     /// Those of `stored` that are about the recipient's product, brought up to date from memory.

@@ -96,16 +96,15 @@ impl PostgresPool {
                     _ => Err(DatabaseError::Unavailable(cause)),
                 }
             }
+            Err(DatabaseError::Rejected(code)) => Err(DatabaseError::unusable(format!(
+                "database.url: the server refuses a setting in its `options` ({code})"
+            ))),
             other => other.map(drop),
         }
     }
 
     pub fn ssl_mode(&self) -> PgSslMode {
         self.pool.connect_options().get_ssl_mode()
-    }
-
-    pub fn max_connections(&self) -> u32 {
-        self.pool.options().get_max_connections()
     }
 
     pub async fn close(&self) {

@@ -78,9 +78,10 @@ impl Database {
 
     fn entry(&self, row: &Row) -> Result<LedgerEntry, DatabaseError> {
         let id = Uuid::try_parse(row.get("id")?).map_err(|_| DatabaseError::damaged("id"))?;
+        let at = row.time("at")?;
         Ok(LedgerEntry {
             id,
-            at: row.time("at")?,
+            at,
             product: row.get::<&str>("product")?.into(),
             device: DeviceId::canonical(row.get("device")?),
             position: row.get("position")?,
@@ -92,6 +93,7 @@ impl Database {
             license_number: row.get("license_number")?,
             flagged: row.get::<i64>("flagged")? == 1,
 
+            settled_at: row.optional_time("settled_at")?.unwrap_or(at),
             valid_until: row.time_unless_zero("valid_until")?,
             ended_at: row.optional_time("ended_at")?,
             sealed: unseal(&self.vault, id.as_bytes(), row.get("sealed")?)?,

@@ -11,8 +11,7 @@ use crate::storage::{Committed, Database, DatabaseError, Transaction};
 #[derive(Clone)]
 pub struct CallRecord {
     pub entry: LedgerEntry,
-    /// After `entry.at`. For a deactivation it is the cutoff: no yes up to then counts.
-    pub settled_at: Time,
+
     pub event: Event,
 }
 
@@ -25,31 +24,27 @@ pub enum Saved {
 }
 
 impl Database {
-    /// Records a call's result, even if the database has lost its entry. Doing so twice is harmless.
+    /// Records a call's result, even if the database has lost its entry. It is safe to repeat.
     pub async fn save_result(
         &self,
         record: &CallRecord,
     ) -> Result<Committed<Saved>, DatabaseError> {
-        let CallRecord {
-            entry,
-            settled_at,
-            event,
-        } = record;
+        let CallRecord { entry, event } = record;
         let mut transaction = self.begin().await?;
         transaction.lock_device(&entry.device).await?;
 
-        let mut is_new = transaction.put_result(record).await?;
+        let mut is_new = transaction.put_result(entry).await?;
         if !is_new {
             transaction.restore_if_lost(entry).await?;
-            is_new = transaction.put_result(record).await?;
-            transaction.end_if_code_is_used(entry, *settled_at).await?;
+            is_new = transaction.put_result(entry).await?;
+            transaction.end_if_code_is_used(entry).await?;
         }
         if is_new {
             transaction.put_events(&[event]).await?;
         }
 
-        let saved = transaction.supersede(entry, *settled_at).await?;
-        if let Some(kind) = change_from(entry, *settled_at) {
+        let saved = transaction.supersede(entry).await?;
+        if let Some(kind) = change_from(entry) {
             transaction.append_change(&entry.device, kind).await?;
         }
         transaction.commit_with(saved).await
@@ -88,11 +83,11 @@ impl Database {
 }
 
 /// What replicas must hear of a call's result.
-fn change_from(entry: &LedgerEntry, at: Time) -> Option<ChangeKind> {
+fn change_from(entry: &LedgerEntry) -> Option<ChangeKind> {
     match (entry.state, entry.operation) {
         (EntryState::Done, Operation::Deactivation) => Some(ChangeKind::Deactivated {
             product: entry.product.to_string(),
-            at,
+            at: entry.settled_at,
         }),
         (EntryState::Done | EntryState::Unknown, _) => Some(ChangeKind::Refreshed),
         _ if entry.new_code.is_some() => Some(ChangeKind::Refreshed),
@@ -102,12 +97,12 @@ fn change_from(entry: &LedgerEntry, at: Time) -> Option<ChangeKind> {
 
 impl Transaction<'_> {
     /// Whether it was written. It is not if the entry is gone, or already has its result.
-    async fn put_result(&mut self, record: &CallRecord) -> Result<bool, DatabaseError> {
+    async fn put_result(&mut self, entry: &LedgerEntry) -> Result<bool, DatabaseError> {
         // An entry that was flagged as abandoned has `settled_at = at`.
         let sql = "UPDATE activations SET state = $2, status = $3, new_code_hash = $4,
                 flagged = $5, valid_until = $6, settled_at = $7, sealed = $8
             WHERE id = $1 AND (settled_at IS NULL OR settled_at = at)";
-        let entry = &record.entry;
+
         let result = params![
             entry.id.to_string(),
             entry.state.name(),
@@ -115,14 +110,14 @@ impl Transaction<'_> {
             entry.new_code.map(|code| code.0),
             entry.flagged,
             entry.valid_until.map_or(0, Time::micros),
-            record.settled_at,
+            entry.settled_at,
             seal(&self.database.vault, entry.id.as_bytes(), &entry.sealed)?,
         ];
         Ok(self.execute(sql, result).await? == 1)
     }
 
     /// Ends what the result makes void.
-    async fn supersede(&mut self, entry: &LedgerEntry, at: Time) -> Result<Saved, DatabaseError> {
+    async fn supersede(&mut self, entry: &LedgerEntry) -> Result<Saved, DatabaseError> {
         // If the store has done it now, or has no such code, then an earlier try did nothing.
         if entry.state == EntryState::Done || entry.status == Some(Status::InvalidCode) {
             self.unflag_earlier_tries(entry).await?;
@@ -133,11 +128,11 @@ impl Transaction<'_> {
 
         match entry.operation {
             Operation::Activation => {
-                self.mark_code_used(entry, at).await?;
-                self.end_if_deactivated(entry, at).await
+                self.mark_code_used(entry).await?;
+                self.end_if_deactivated(entry).await
             }
             Operation::Deactivation => {
-                self.end_licences(entry, at).await?;
+                self.end_licences(entry).await?;
                 Ok(Saved::Standing)
             }
         }
@@ -147,7 +142,6 @@ impl Transaction<'_> {
     async fn end_if_deactivated(
         &mut self,
         activation: &LedgerEntry,
-        at: Time,
     ) -> Result<Saved, DatabaseError> {
         let sql = "UPDATE activations SET ended_at = $5 WHERE id = $1 AND EXISTS (
                 SELECT 1 FROM activations WHERE device = $2 AND product = $3 AND position > $4
@@ -158,7 +152,7 @@ impl Transaction<'_> {
             activation.device.as_str(),
             &*activation.product,
             activation.position,
-            at
+            activation.settled_at
         ];
         let ended = self.execute(sql, later).await?;
         Ok(if ended == 0 {
@@ -169,11 +163,7 @@ impl Transaction<'_> {
     }
 
     /// Ends a restored deactivation whose new code another replica's entry has used meanwhile.
-    async fn end_if_code_is_used(
-        &mut self,
-        entry: &LedgerEntry,
-        at: Time,
-    ) -> Result<(), DatabaseError> {
+    async fn end_if_code_is_used(&mut self, entry: &LedgerEntry) -> Result<(), DatabaseError> {
         let Some(new_code) = entry.new_code else {
             return Ok(());
         };
@@ -183,8 +173,11 @@ impl Transaction<'_> {
                 SELECT 1 FROM activations
                 WHERE id > $1 AND code_hash = $2 AND operation = 'activation' AND state = 'done'
             )";
-        self.execute(sql, params![entry.id.to_string(), new_code.0, at])
-            .await?;
+        self.execute(
+            sql,
+            params![entry.id.to_string(), new_code.0, entry.settled_at],
+        )
+        .await?;
         Ok(())
     }
 
@@ -207,27 +200,23 @@ impl Transaction<'_> {
     }
 
     /// Ends the deactivation that returned this activation's code, if there is one.
-    async fn mark_code_used(
-        &mut self,
-        activation: &LedgerEntry,
-        at: Time,
-    ) -> Result<(), DatabaseError> {
+    async fn mark_code_used(&mut self, activation: &LedgerEntry) -> Result<(), DatabaseError> {
         let sql = "UPDATE activations SET ended_at = $1
             WHERE new_code_hash = $2 AND ended_at IS NULL AND id <> $3";
         let code = activation.code.map(|code| code.0);
-        self.execute(sql, params![at, code, activation.id.to_string()])
-            .await?;
+        self.execute(
+            sql,
+            params![activation.settled_at, code, activation.id.to_string()],
+        )
+        .await?;
         Ok(())
     }
 
     /// Ends the device's activations, and deletes its answers.
-    async fn end_licences(
-        &mut self,
-        deactivation: &LedgerEntry,
-        at: Time,
-    ) -> Result<(), DatabaseError> {
+    async fn end_licences(&mut self, deactivation: &LedgerEntry) -> Result<(), DatabaseError> {
         let device = deactivation.device.as_str();
         let product = &*deactivation.product;
+        let at = deactivation.settled_at;
 
         // All of them: were one left, a stranger's could become the oldest, whose code deactivates.
         let activations = "UPDATE activations SET ended_at = $4

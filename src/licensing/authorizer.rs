@@ -102,7 +102,9 @@ impl Authorizer {
 
     async fn is_check_overturned(&self, recipient: &Recipient<'_>, claims: &Claims<'_>) -> bool {
         let latest = if recipient.product.sends_version() {
-            self.state.latest_for_any_version(recipient, claims.q).await
+            self.state
+                .latest_for_any_version(recipient, Some(claims.q))
+                .await
         } else {
             self.state.latest_answer(recipient, claims.q).await
         };

@@ -226,7 +226,8 @@ mod tests {
 
     fn step() -> impl Strategy<Value = Step> {
         prop_oneof![
-            6 => prop::option::of((any::<bool>(), prop::option::of(1..900u64))).prop_map(Step::Check),
+            6 => prop::option::of((any::<bool>(), prop::option::of(1..900u64)))
+                .prop_map(Step::Check),
             1 => (any::<bool>(), 0..20u64).prop_map(|(yes, ago)| Step::Elsewhere { yes, ago }),
             4 => (0..200i64).prop_map(Step::Clock),
             1 => prop_oneof![Just(Step::Deactivate), Just(Step::Restart)],

@@ -2,6 +2,8 @@
 //!
 //! Throughout, `deactivated_at` is the device's last deactivation. No earlier answer counts.
 
+use std::time::Duration;
+
 use super::{Answer, Time};
 
 /// The latest verified answer to one question.
@@ -83,12 +85,23 @@ impl LatestAnswer {
     }
 
     /// Whether the question has had a yes that would still hold, had no later no overturned it.
-    pub fn has_had_recent_yes(&self, now: Time, deactivated_at: Option<Time>) -> bool {
-        self.yes_until.is_some_and(|until| now < until) && self.is_after(deactivated_at)
+    pub fn has_had_recent_yes(
+        &self,
+        now: Time,
+        yes_lasts: Duration,
+        deactivated_at: Option<Time>,
+    ) -> bool {
+        let Some(yes_until) = self.yes_until.filter(|until| now < *until) else {
+            return false;
+        };
+        if self.answer.status.is_yes() {
+            return self.is_after(deactivated_at);
+        }
+        // A no from after a deactivation may remember a yes from before it.
+        deactivated_at.is_none_or(|at| at + yes_lasts < yes_until)
     }
 
-    /// Whether no deactivation has ended it.
-    pub fn is_after(&self, deactivated_at: Option<Time>) -> bool {
+    fn is_after(&self, deactivated_at: Option<Time>) -> bool {
         deactivated_at.is_none_or(|at| at < self.answer.checked_at)
     }
 }

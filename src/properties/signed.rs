@@ -31,8 +31,18 @@ prop_compose! {
         (iat, exp, seq) in (any::<i64>(), 1..i64::MAX, any::<i64>()),
         (licensed, q) in any::<(bool, [u8; 16])>(),
     ) -> Claims<'static> {
-        let (iss, status, nonce) = (ISSUER.into(), "active".into(), nonce.map(Into::into));
-        Claims { iss, aud: aud.into(), sub: sub.into(), iat, exp, licensed, status, nonce, q: QuestionHash(q), seq }
+        Claims {
+            iss: ISSUER.into(),
+            aud: aud.into(),
+            sub: sub.into(),
+            iat,
+            exp,
+            licensed,
+            status: "active".into(),
+            nonce: nonce.map(Into::into),
+            q: QuestionHash(q),
+            seq,
+        }
     }
 }
 
@@ -46,12 +56,18 @@ proptest! {
         (which, other) in (any::<Index>(), "completed|pending|[0-9]{1,2}|\\PC{0,8}"),
     ) {
         let key = Key::new("secret".into()).unwrap();
-        let fields = vec![("state", state), ("nonce", &*nonce), ("message", &*message), ("payment", &*payment)];
+        let fields = vec![
+            ("state", state),
+            ("nonce", &*nonce),
+            ("message", &*message),
+            ("payment", &*payment),
+        ];
         let text = |fields: &[(&str, &str)]| canonical(fields.iter().copied());
         let reply = key.signed(text(&fields));
         let said = key.verify_reply(reply.as_bytes(), &nonce).unwrap().into_answer();
         prop_assert_eq!(said.status.is_yes(), state == "completed");
-        prop_assert!(Key::new("another".into()).unwrap().verify_reply(reply.as_bytes(), &nonce).is_err());
+        let another = Key::new("another".into()).unwrap();
+        prop_assert!(another.verify_reply(reply.as_bytes(), &nonce).is_err());
 
         let which = which.index(fields.len());
         prop_assume!(fields[which].1 != other);
@@ -86,8 +102,11 @@ proptest! {
             let server = Some(Server { id: "Ours".into(), key: key.as_str().into() });
             let verifier = Verifier { code: code.clone(), server, others: vec![], denials: vec![] };
             let (date, value, now) = (date(expiry), hex::encode(signature), Time::default());
-            let reply = json!({"authorized": true, "expiry": date, "signatures": [{"serverId": "Ours", "value": value}]});
-            [verifier.verify(reply.to_string().as_bytes(), device, Clocks::default()).is_ok(), verifier.verify_proof(device, &date, &value, now).is_ok()]
+            let signatures = json!([{"serverId": "Ours", "value": value}]);
+            let reply = json!({"authorized": true, "expiry": date, "signatures": signatures});
+            let as_reply = verifier.verify(reply.to_string().as_bytes(), device, Clocks::default());
+            let as_proof = verifier.verify_proof(device, &date, &value, now);
+            [as_reply.is_ok(), as_proof.is_ok()]
         };
         prop_assert_eq!(verifies(&genuine, expiry, &signature), [true; 2]);
 
@@ -118,7 +137,8 @@ proptest! {
             changed[name] = value.clone();
             // Through `Claims`, so that nothing but this value differs from what was signed.
             let changed: Claims = serde_json::from_value(changed).unwrap();
-            let forged = token.replace(payload, &URL_SAFE_NO_PAD.encode(serde_json::to_vec(&changed).unwrap()));
+            let other_payload = URL_SAFE_NO_PAD.encode(serde_json::to_vec(&changed).unwrap());
+            let forged = token.replace(payload, &other_payload);
             prop_assert_eq!(ours.verify(&forged, now).is_ok(), changed == claims, "{}", name);
         }
     }

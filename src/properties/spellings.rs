@@ -34,11 +34,16 @@ proptest! {
     #![proptest_config(config(64))]
 
     #[test]
-    fn an_envelope(body in prop::collection::vec(any::<u8>(), 0..100), quoted in any::<bool>(), form in 0..6_u8) {
+    fn an_envelope(
+        body in prop::collection::vec(any::<u8>(), 0..100),
+        quoted in any::<bool>(),
+        form in 0..6_u8,
+    ) {
         let key = keys::rsa::private(KEY.as_bytes()).unwrap();
         let sealed = envelope::seal(&key.to_public_key(), &body).unwrap();
         let sealed = if quoted { format!("\"{}\"", sealed.replace('/', "\\/")) } else { sealed };
-        let opened = envelope::open(&envelope::DecryptionKey::new(key), &saved(&sealed, form)).unwrap();
+        let key = envelope::DecryptionKey::new(key);
+        let opened = envelope::open(&key, &saved(&sealed, form)).unwrap();
         prop_assert_eq!(opened.expose_secret(), &body[..]);
     }
 
@@ -53,11 +58,14 @@ proptest! {
         let elements: Vec<_> = document.root_element().children().collect();
         let mut xml = format!("{declaration}{space}<RSAKeyValue>");
         for element in order.into_iter().map(|place| elements[place]) {
-            let lines: Vec<_> = element.text().unwrap().as_bytes().chunks(width).map(String::from_utf8_lossy).collect();
-            xml += &format!("{space}<{0}>{space}{1}{space}</{0}>", element.tag_name().name(), lines.join(&*space));
+            let name = element.tag_name().name();
+            let chunks = element.text().unwrap().as_bytes().chunks(width);
+            let lines: Vec<_> = chunks.map(String::from_utf8_lossy).collect();
+            xml += &format!("{space}<{name}>{space}{}{space}</{name}>", lines.join(&*space));
         }
         let key = keys::rsa::private(&saved(&format!("{xml}</RSAKeyValue>{space}"), form)).unwrap();
-        prop_assert_eq!(key.to_public_key(), keys::rsa::private(KEY.as_bytes()).unwrap().to_public_key());
+        let original = keys::rsa::private(KEY.as_bytes()).unwrap();
+        prop_assert_eq!(key.to_public_key(), original.to_public_key());
     }
 
     #[test]
@@ -81,9 +89,13 @@ proptest! {
     ) {
         let trusted = ["10.0.0.0/8".parse().unwrap()];
         prop_assume!(!forwarded::is_trusted(client.to_canonical(), &trusted));
-        let entry = port.map_or(client.to_string(), |port| SocketAddr::new(client, port).to_string());
+        let entry = match port {
+            Some(port) => SocketAddr::new(client, port).to_string(),
+            None => client.to_string(),
+        };
         let header = [claimed, format!(", {entry}{proxies}").into_bytes()].concat();
-        let found = forwarded::client([10, 0, 0, 1].into(), header.split(|byte| *byte == b'\n'), &trusted);
+        let lines = header.split(|byte| *byte == b'\n');
+        let found = forwarded::client([10, 0, 0, 1].into(), lines, &trusted);
         prop_assert_eq!(found, client.to_canonical());
     }
 }

@@ -130,7 +130,11 @@ impl<'a> Transaction<'a> {
                 WHERE device = $1 AND state = 'done' AND operation = 'deactivation'
                 UNION ALL
                 SELECT product, checked_at FROM answers
-                WHERE device = $1 AND status <> 'active' AND (yes_until > 0 OR qualifier IS NULL)
+                WHERE device = $1 AND status <> 'active' AND (
+                    yes_until > 0
+                    OR qualifier IS NULL
+                    OR status NOT IN ('unknown_license', 'not_purchased')
+                )
                 UNION ALL
                 SELECT product, $2 FROM overrides
                 WHERE device = $1 AND effect = 'block' AND (until IS NULL OR until > $2)

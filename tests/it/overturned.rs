@@ -76,7 +76,9 @@ async fn a_strangers_refund_under_the_same_device_id_does_not_end_a_token(engine
     reply.is_verdict("revoked", "store");
 
     app.authorize("inspector", &token).await.is(200);
-    app.activate(&guid(1), CODE).await.says("<Number>2001");
+    app.activate(&guid(1), CODE)
+        .await
+        .is_verdict("active", "cache");
 }
 
 async fn a_no_from_during_an_activation_does_not_end_it(engine: Engine) {
@@ -129,10 +131,32 @@ async fn a_licence_that_comes_back_to_a_device_can_leave_it_again(engine: Engine
     let reply = app.check_licence(&guid(1), NUMBER).await;
     reply.is_verdict("not_activated", "store");
 
+    // As a check that overlaps the deactivation leaves it.
+    app.until_queue_is_empty().await;
+    let remembers_the_yes = "UPDATE answers SET yes_until = (SELECT min(valid_until)
+        FROM activations WHERE operation = 'activation')";
+    app.database.execute(remembers_the_yes).await;
+
     let code = freed.at("/details/activation_code");
     app.activate(&guid(1), code).await.is(200);
     let reply = app.deactivate(&guid(1), NUMBER, code).await;
     reply.is_verdict("deactivated", "store");
+}
+
+async fn erasing_keeps_a_token_ended_by_a_no_that_remembers_no_yes(engine: Engine) {
+    let (app, token) = activated(engine).await;
+    let licence = json!({ "license_number": NUMBER });
+    app.sandbox.control("wincan/refund", licence).await;
+    app.check_licence(&guid(1), NUMBER).await.is(200);
+    app.until_queue_is_empty().await;
+    // As the first release stored it.
+    app.database
+        .execute("UPDATE answers SET yes_until = 0")
+        .await;
+
+    let erasure = format!("DELETE /devices/{}?force=true", guid(1));
+    app.admin(&erasure).await.is(204);
+    app.authorize("inspector", &token).await.is(403);
 }
 
 async fn erasing_a_device_ends_no_token_for_a_made_up_number(engine: Engine) {
@@ -250,6 +274,7 @@ async fn a_refund_on_one_version_ends_anothers_cached_yes_for_good(engine: Engin
     let mut app = TestApp::on(engine)
         .set("products.wmark.send_version", "true")
         .set("database.max_events", "5")
+        .set("policy.denied_ttl", "0s")
         .start()
         .await;
     let check = async |app: &TestApp, version| {
@@ -257,6 +282,11 @@ async fn a_refund_on_one_version_ends_anothers_cached_yes_for_good(engine: Engin
         app.post("/v1/check", fields).await
     };
     let old = check(&app, "1.0").await;
+    let forgotten = json!({ "device": UDID, "state": "none" });
+    app.sandbox.control("cydia/set", forgotten).await;
+    check(&app, "1.1")
+        .await
+        .is_verdict("not_purchased", "store");
     let purchase = json!({ "device": UDID });
     app.sandbox.control("cydia/refund", purchase).await;
     check(&app, "1.1").await.is_verdict("refunded", "store");
@@ -288,6 +318,7 @@ on_both_engines!(
     a_shorter_grace_does_not_hide_a_refund,
     a_licence_that_comes_back_to_a_device_can_leave_it_again,
     other_numbers_do_not_crowd_out_the_no_that_ended_an_activation,
+    erasing_keeps_a_token_ended_by_a_no_that_remembers_no_yes,
     erasing_a_device_ends_no_token_for_a_made_up_number,
     a_refund_on_one_version_ends_anothers_cached_yes_for_good,
     erasing_a_device_does_not_bring_its_ended_tokens_back,

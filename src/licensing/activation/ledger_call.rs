@@ -270,15 +270,37 @@ impl Records<'_> {
         }
 
         let activated = Activated::of(activation, product);
-        LaterNo::find(&activated, &self.answers, now)
+        let mut answers = self.answers.clone();
+        for number in self.numbers_of_activations() {
+            // Answers about another activation's licence say nothing about this one.
+            if activated.license_number.as_ref() != Some(&number) {
+                answers.retain(|record| record.qualifier.as_ref() != Some(&number));
+            }
+        }
+        LaterNo::find(&activated, &answers, now)
+    }
+
+    /// The licence numbers of the live activations, where they are known.
+    fn numbers_of_activations(&self) -> impl Iterator<Item = String> {
+        self.history
+            .iter()
+            .filter(|entry| entry.is_live(Operation::Activation))
+            .filter_map(|entry| self.recipient.product.license_number(entry))
     }
 
     /// The numbers of the licences for which checks have given this device a yes.
     fn licenses_held(&self) -> Vec<String> {
-        let Recipient { rule, now, .. } = self.recipient;
+        let Recipient {
+            product, rule, now, ..
+        } = self.recipient;
+        let yes_lasts = product.policy.yes_lasts();
         self.answers
             .iter()
-            .filter(|record| record.latest.has_had_recent_yes(now, rule.deactivated_at))
+            .filter(|record| {
+                record
+                    .latest
+                    .has_had_recent_yes(now, yes_lasts, rule.deactivated_at)
+            })
             .filter_map(|record| record.qualifier.clone())
             .collect()
     }

@@ -1,8 +1,8 @@
-//! The yeses that a no ends although they answered another question: an activation's, and those for
-//! a purchase's other versions.
+//! The yeses that a no ends although they answered another question: an activation's, and those
+//! for a purchase's other versions.
 //!
-//! Such a no takes over their `yes_until`, so that it is written at once and is kept as long as they
-//! would have lasted. It is dated after them, even if the clock has been set back.
+//! Such a no takes over their `yes_until`, so that it is written at once and is kept as long as
+//! they would have lasted. It is dated after them, even if the clock has been set back.
 
 use crate::licensing::LocalState;
 use crate::licensing::activation::Activated;
@@ -53,7 +53,7 @@ async fn end_other_versions(
     if no.latest.answer.status == Status::NotPurchased {
         return false;
     }
-    let shared = state.latest_for_any_version(recipient, no.question).await;
+    let shared = state.latest_for_any_version(recipient, None).await;
     let deactivated_at = recipient.rule.deactivated_at;
     let Some(yes) = shared.filter(|latest| latest.is_standing_yes(recipient.now, deactivated_at))
     else {

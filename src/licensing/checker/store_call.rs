@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::time::timeout;
+
 use super::related_yes;
 use crate::licensing::state::{CallOwner, CallResult};
 use crate::licensing::verdict::{Recipient, Source};
@@ -16,6 +18,9 @@ use crate::outbound::StoreError;
 use crate::providers::{Priority, Question, StoreAnswer};
 use crate::storage::DatabaseError;
 use crate::telemetry::{self, EXPLAIN};
+
+/// How long a no waits for the database to say what else it ends.
+const RELATED_YES_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// One call to a store, on behalf of everyone who asks the same while it lasts.
 pub struct StoreCall {
@@ -63,9 +68,7 @@ impl StoreCall {
         let event = self.event(Outcome::of(status), status.name(), said.reason.take());
         let mut answer = self.product.policy.store_answer(said, self.began);
         answer.checked_at = self.checked_at;
-        let previous = owner
-            .previous()
-            .filter(|latest| latest.is_after(self.deactivated_at));
+        let previous = owner.previous();
         let mut record = self.record(LatestAnswer::new(answer).after(previous));
 
         let mut ends_a_yes = false;
@@ -90,7 +93,8 @@ impl StoreCall {
         let Ok(recipient) = self.state.look_up_recipient(&self.product, device, None) else {
             return false;
         };
-        related_yes::end_with(no, &self.state, &recipient).await
+        let ending = related_yes::end_with(no, &self.state, &recipient);
+        timeout(RELATED_YES_TIMEOUT, ending).await.unwrap_or(false)
     }
 
     /// The store gave no verdict, so an earlier yes is served if there is one that still holds.
@@ -117,7 +121,7 @@ impl StoreCall {
         let own = self.state.latest_answer(&recipient, self.hash).await;
         let latest = if self.product.sends_version() {
             self.state
-                .latest_for_any_version(&recipient, self.hash)
+                .latest_for_any_version(&recipient, Some(self.hash))
                 .await
         } else {
             own.clone()

@@ -112,10 +112,11 @@ impl LocalState {
     }
 
     /// For a product that sends versions, the latest word on the purchase that they all share.
+    /// A `not_purchased` counts only if it answers the question that is `asked`.
     pub(super) async fn latest_for_any_version(
         &self,
         recipient: &Recipient<'_>,
-        question: QuestionHash,
+        asked: Option<QuestionHash>,
     ) -> Option<LatestAnswer> {
         let Recipient {
             product, device, ..
@@ -126,8 +127,8 @@ impl LocalState {
             let is_current =
                 record.question == hashes::of_check(&self.vault, product, device, version);
             // Anyone can ask about a made-up version, and the store might not find that one.
-            let may_be_made_up =
-                record.question != question && record.latest.answer.status == Status::NotPurchased;
+            let may_be_made_up = Some(record.question) != asked
+                && record.latest.answer.status == Status::NotPurchased;
             if is_current && !may_be_made_up {
                 latest = Some(record.latest.merge(latest.as_ref(), Time::now()));
             }

@@ -44,7 +44,7 @@ pub struct Claims<'a> {
     /// The question that the verdict answers.
     #[serde(with = "question_base64")]
     pub q: QuestionHash,
-    /// `checked_at` in microseconds. It orders the token against a later no, which `iat` cannot:
+    /// The answer's, in microseconds. It orders the token against a later no, which `iat` cannot:
     /// a cached yes may be signed after the no that overturned it.
     pub seq: i64,
 }

@@ -72,11 +72,11 @@ impl Authorizer {
             now,
             ..
         } = *recipient;
-        let checked_at = Time::from_micros(claims.seq);
+        let seq = Time::from_micros(claims.seq);
         if rule.block_at(now).is_some() {
             return Err(denied("the device is blocked"));
         }
-        if rule.deactivated_at.is_some_and(|at| checked_at <= at) {
+        if rule.deactivated_at.is_some_and(|at| seq <= at) {
             return Err(denied("the device has been deactivated or erased"));
         }
 
@@ -109,8 +109,8 @@ impl Authorizer {
             self.state.latest_answer(recipient, claims.q).await
         };
 
-        let checked_at = Time::from_micros(claims.seq);
-        latest.is_some_and(|latest| latest.overturns(checked_at, valid_until(claims), Time::now()))
+        let seq = Time::from_micros(claims.seq);
+        latest.is_some_and(|latest| latest.overturns(seq, valid_until(claims), Time::now()))
     }
 
     async fn is_activation_overturned(

@@ -67,7 +67,8 @@ impl World {
             } else {
                 Status::Refunded
             },
-            checked_at: LatestAnswer::next_checked_at(previous, self.deactivated_at, self.now),
+            checked_at: self.now,
+            seq: LatestAnswer::next_seq(previous, self.deactivated_at, self.now),
             refresh_after: self.now + TTL,
             valid_until: self.now + YES_LASTS,
             details: None,
@@ -77,9 +78,9 @@ impl World {
 
         let mut row = latest.clone().after(self.database.as_ref());
         if let Some(stored) = &self.database {
-            let stored_at = stored.answer.checked_at;
-            assert!(stored_at < answer.checked_at || stored_at.is_ahead_of(self.now));
-            row.answer.checked_at = answer.checked_at.max(stored_at.next());
+            let stored_at = stored.answer.seq;
+            assert!(stored_at < answer.seq || stored_at.is_ahead_of(self.now));
+            row.answer.seq = answer.seq.max(stored_at.next());
         }
         self.database = Some(row);
         self.memory = Some(latest);
@@ -107,7 +108,7 @@ impl World {
 
     fn deactivate(&mut self) {
         let known = self.memory.iter().chain(&self.database);
-        let dates = known.map(|latest| latest.answer.checked_at);
+        let dates = known.map(|latest| latest.answer.seq);
         self.deactivated_at = dates.chain(self.deactivated_at).chain([self.now]).max();
         self.database = None;
         self.truth = None;

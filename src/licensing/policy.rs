@@ -67,6 +67,7 @@ impl Policy {
         Answer {
             status: said.status,
             checked_at,
+            seq: checked_at,
             refresh_after,
             valid_until,
             details: said.details.shared(),
@@ -288,8 +289,7 @@ mod tests {
                 return self.fall_back();
             };
 
-            let began =
-                LatestAnswer::next_checked_at(self.memory.as_ref(), self.deactivated_at, self.now);
+            let began = LatestAnswer::next_seq(self.memory.as_ref(), self.deactivated_at, self.now);
             let expiry = lease.map(|lease| self.now + seconds(lease));
             let latest = self
                 .store_says(yes, expiry, began)

@@ -74,7 +74,7 @@ impl Signer {
             .product
             .policy
             .override_answer(rule, recipient.now);
-        answer.checked_at = recipient.checked_at();
+        answer.seq = recipient.next_seq();
         self.sign(recipient, question, &answer, Source::Override)
     }
 
@@ -111,8 +111,7 @@ impl Signer {
             product: &recipient.product.name,
             device: recipient.device.as_str(),
             source,
-            // Only `seq` needs the date that orders it, which may lie in the future.
-            checked_at: answer.checked_at.min(recipient.now.horizon()),
+            checked_at: answer.checked_at,
             refresh_after: answer.refresh_after,
             valid_until: answer.valid_until,
             details: answer.details.as_deref(),
@@ -146,7 +145,7 @@ fn claims<'a>(recipient: &Recipient<'a>, question: QuestionHash, answer: &Answer
         status: answer.status.name().into(),
         nonce: recipient.nonce.map(Into::into),
         q: question,
-        seq: answer.checked_at.micros(),
+        seq: answer.seq.micros(),
     }
 }
 

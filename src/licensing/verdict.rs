@@ -68,7 +68,7 @@ pub(super) struct Recipient<'a> {
 
 impl Recipient<'_> {
     /// The date of an answer that is made now, with no call to a store.
-    pub fn checked_at(&self) -> Time {
-        LatestAnswer::next_checked_at(None, self.rule.deactivated_at, self.now)
+    pub fn next_seq(&self) -> Time {
+        LatestAnswer::next_seq(None, self.rule.deactivated_at, self.now)
     }
 }

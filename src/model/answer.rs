@@ -38,9 +38,11 @@ impl Status {
 #[derive(Clone, Debug)]
 pub struct Answer {
     pub status: Status,
-    /// When the call that gave it began. Answers to one question are ordered by this, so after the
-    /// clock has been set back it may lie in the future.
+    /// When the call that gave it began, by the clock of that moment.
     pub checked_at: Time,
+    /// The date that orders it among answers, calls and cutoffs. It is `checked_at`, unless the
+    /// clock has been set back: it then lies in the future, after all that came before it.
+    pub seq: Time,
     /// Until then it is served from the cache.
     pub refresh_after: Time,
     /// Until then a yes may be relied on, and be served as grace.

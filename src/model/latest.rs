@@ -23,12 +23,8 @@ impl LatestAnswer {
 
     /// The date of an answer to a call that begins now. It comes after the previous answer and the
     /// last deactivation, even if the clock has been set back since.
-    pub fn next_checked_at(
-        previous: Option<&Self>,
-        deactivated_at: Option<Time>,
-        now: Time,
-    ) -> Time {
-        let previous_at = previous.map(|previous| previous.answer.checked_at);
+    pub fn next_seq(previous: Option<&Self>, deactivated_at: Option<Time>, now: Time) -> Time {
+        let previous_at = previous.map(|previous| previous.answer.seq);
         match previous_at.max(deactivated_at) {
             Some(latest) => now.max(latest.next()),
             None => now,
@@ -51,24 +47,27 @@ impl LatestAnswer {
     }
 
     /// Whether this is a no that has overturned the yes with these times.
-    pub fn overturns(&self, checked_at: Time, valid_until: Time, now: Time) -> bool {
+    pub fn overturns(&self, seq: Time, valid_until: Time, now: Time) -> bool {
         if self.answer.status.is_yes() {
             return false;
         }
 
         // Where only one date is from before the clock was set back, they cannot be compared.
-        let is_misdated = self.answer.checked_at.is_ahead_of(now) != checked_at.is_ahead_of(now);
+        let is_misdated = self.answer.seq.is_ahead_of(now) != seq.is_ahead_of(now);
         let is_known_yes = self.yes_until.is_some_and(|until| valid_until <= until);
-        (is_misdated && is_known_yes) || self.answer.checked_at.is_later_than(checked_at, now)
+        (is_misdated && is_known_yes) || self.answer.seq.is_later_than(seq, now)
     }
 
     fn is_later_than(&self, other: &Self, now: Time) -> bool {
         let ours = &self.answer;
         let theirs = &other.answer;
+        let is_misdated = ours.seq.is_ahead_of(now) != theirs.seq.is_ahead_of(now);
         match (ours.status.is_yes(), theirs.status.is_yes()) {
-            (false, true) => self.overturns(theirs.checked_at, theirs.valid_until, now),
-            (true, false) => !other.overturns(ours.checked_at, ours.valid_until, now),
-            _ => ours.checked_at.is_later_than(theirs.checked_at, now),
+            (false, true) => self.overturns(theirs.seq, theirs.valid_until, now),
+            (true, false) => !other.overturns(ours.seq, ours.valid_until, now),
+            // A replica that has just started dates its answers without knowing the others'.
+            (true, true) if is_misdated => ours.valid_until > theirs.valid_until,
+            _ => ours.seq.is_later_than(theirs.seq, now),
         }
     }
 
@@ -102,6 +101,6 @@ impl LatestAnswer {
     }
 
     fn is_after(&self, deactivated_at: Option<Time>) -> bool {
-        deactivated_at.is_none_or(|at| at < self.answer.checked_at)
+        deactivated_at.is_none_or(|at| at < self.answer.seq)
     }
 }

@@ -1,4 +1,7 @@
 //! The latest answer to each question, which grace is served from.
+//!
+//! The column `checked_at` holds an answer's `seq`. Where that is not when the store was asked, the
+//! column `refresh_after` holds that earlier time. A stored answer is never served as fresh anyway.
 
 use std::sync::Arc;
 
@@ -58,10 +61,13 @@ impl Database {
             Some(sealed) => Some(Arc::new(unseal(&self.vault, &question.0, sealed)?)),
             None => None,
         };
+        let seq = row.time("checked_at")?;
+        let refresh_after = row.time("refresh_after")?;
         let answer = Answer {
             status: row.named("status")?,
-            checked_at: row.time("checked_at")?,
-            refresh_after: row.time("refresh_after")?,
+            checked_at: seq.min(refresh_after),
+            seq,
+            refresh_after,
             valid_until: row.time("valid_until")?,
             details,
         };
@@ -86,7 +92,7 @@ impl Transaction<'_> {
         mut answers: Vec<&AnswerRecord>,
         mut events: Vec<&Event>,
     ) -> Result<(), DatabaseError> {
-        let answer_times = answers.iter().map(|record| record.latest.answer.checked_at);
+        let answer_times = answers.iter().map(|record| record.latest.answer.seq);
         let event_times = events.iter().map(|event| event.at);
         let Some(oldest) = answer_times.chain(event_times).min() else {
             return Ok(());
@@ -94,7 +100,7 @@ impl Transaction<'_> {
 
         self.hold_off_erasures().await?;
         let erasures = self.erasures_since(oldest).await?;
-        answers.retain(|record| !erasures.covers(&record.device, record.latest.answer.checked_at));
+        answers.retain(|record| !erasures.covers(&record.device, record.latest.answer.seq));
         events.retain(|event| match &event.device {
             Some(device) => !erasures.covers(device, event.at),
             None => true,
@@ -117,7 +123,9 @@ impl Transaction<'_> {
                 status = excluded.status,
                 checked_at = CASE WHEN excluded.checked_at > answers.checked_at
                     THEN excluded.checked_at ELSE answers.checked_at + 1 END,
-                refresh_after = excluded.refresh_after,
+                refresh_after = CASE WHEN excluded.checked_at > answers.checked_at
+                        OR excluded.refresh_after < excluded.checked_at
+                    THEN excluded.refresh_after ELSE excluded.checked_at END,
                 valid_until = excluded.valid_until,
                 sealed = excluded.sealed,
                 yes_until = CASE WHEN excluded.yes_until > answers.yes_until
@@ -144,14 +152,19 @@ impl Transaction<'_> {
                 Some(details) => Some(seal(&self.database.vault, &newest.question.0, details)?),
                 None => None,
             };
+            let refresh_after = if answer.checked_at < answer.seq {
+                answer.checked_at
+            } else {
+                answer.refresh_after
+            };
             rows.push(params![
                 newest.device.as_str(),
                 newest.question.0,
                 &*newest.product,
                 self.database.storable(newest.qualifier.as_deref()),
                 answer.status.name(),
-                answer.checked_at,
-                answer.refresh_after,
+                answer.seq,
+                refresh_after,
                 answer.valid_until,
                 yes_until.map_or(0, Time::micros),
                 sealed,

@@ -260,6 +260,7 @@ mod tests {
                 answer: Answer {
                     status: Status::Refunded,
                     checked_at: now,
+                    seq: now,
                     refresh_after: now,
                     valid_until: now,
                     details: None,

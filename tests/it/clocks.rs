@@ -99,6 +99,31 @@ async fn a_no_from_the_future_is_not_served_from_the_cache(engine: Engine) {
     app.sandbox.fault("wincan", "garbage").await;
     let reply = app.check_licence(MACHINE, 1001).await;
     reply.is_verdict("active", "grace");
+    assert_eq!(reply.time("checked_at"), yes.time("checked_at"));
+    assert!(yes.time("checked_at") <= Timestamp::now().as_second());
+}
+
+#[tokio::test]
+#[ignore = "needs libfaketime, and a PostgreSQL server named by TEST_POSTGRES_URL"]
+async fn a_replica_that_starts_after_the_correction_shares_the_latest_grace() {
+    let builder = TestApp::on(Engine::Postgres).set("policy.ttl", "0s");
+    let (first, clock) = start_with_clock(builder, "+1h").await;
+    is_from_the_future(&first.check_licence(MACHINE, 1001).await);
+    first.until_queue_is_empty().await;
+    clock.correct();
+    let late = first.launch_replica().await;
+    late.check_licence(MACHINE, 1001).await.is(200);
+    late.until_queue_is_empty().await;
+
+    clock.set("+1m");
+    let latest = first.check_licence(MACHINE, 1001).await;
+    first.until_queue_is_empty().await;
+    first.sandbox.fault("wincan", "garbage").await;
+    let grace = late.check_licence(MACHINE, 1001).await;
+    grace.is_verdict("active", "grace");
+    for time in ["checked_at", "valid_until"] {
+        assert_eq!(grace.time(time), latest.time(time));
+    }
 }
 
 async fn a_refund_overturns_a_stored_yes_from_the_future(engine: Engine) {

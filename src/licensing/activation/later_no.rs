@@ -43,7 +43,7 @@ impl LaterNo {
             .iter()
             .filter(|record| {
                 let answer = &record.latest.answer;
-                !answer.status.is_yes() && activated.done_at < answer.checked_at
+                !answer.status.is_yes() && activated.done_at < answer.seq
             })
             .collect();
 
@@ -106,6 +106,7 @@ mod tests {
         let answer = Answer {
             status,
             checked_at: Time::from_micros(2000),
+            seq: Time::from_micros(2000),
             refresh_after: valid_until,
             valid_until,
             details: None,

@@ -247,13 +247,10 @@ impl LedgerCall<'_> {
 impl Records<'_> {
     /// A date after everything on record, even if the clock has been set back.
     fn next_date(&self) -> Time {
-        let answers = self
-            .answers
-            .iter()
-            .map(|record| record.latest.answer.checked_at);
+        let answers = self.answers.iter().map(|record| record.latest.answer.seq);
         let calls = self.history.iter().map(|entry| entry.settled_at);
         let after_each = answers.chain(calls).map(Time::next);
-        after_each.fold(self.recipient.checked_at(), Time::max)
+        after_each.fold(self.recipient.next_seq(), Time::max)
     }
 
     /// Whether the live activation of this attempt's code, if there is one, has been overturned.

@@ -84,7 +84,7 @@ impl Interpreter<'_> {
         }
 
         let mut answer = self.request.product.policy.store_answer(said, began(entry));
-        answer.checked_at = entry.at;
+        answer.seq = entry.at;
         entry.valid_until = Some(answer.valid_until);
         Ok((answer, Source::Store))
     }
@@ -155,7 +155,7 @@ pub fn replay(product: &Product, entry: &LedgerEntry) -> Answer {
     match entry.operation {
         Operation::Activation => {
             let mut answer = product.policy.answer(Status::Active, details, began(entry));
-            answer.checked_at = entry.at;
+            answer.seq = entry.at;
             if let Some(valid_until) = entry.valid_until {
                 answer.refresh_after = answer.refresh_after.min(valid_until);
                 answer.valid_until = valid_until;
@@ -167,7 +167,7 @@ pub fn replay(product: &Product, entry: &LedgerEntry) -> Answer {
             let mut answer = product
                 .policy
                 .answer(Status::Deactivated, details, Time::now());
-            answer.checked_at = entry.at;
+            answer.seq = entry.at;
             answer
         }
     }

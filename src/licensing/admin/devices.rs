@@ -112,7 +112,7 @@ impl Admin {
             qualifier,
             licensed: latest.is_standing_yes(recipient.now, recipient.rule.deactivated_at),
             status: latest.answer.status,
-            checked_at: latest.answer.checked_at.min(recipient.now),
+            checked_at: latest.answer.checked_at,
             valid_until: latest.answer.valid_until,
         })
     }

@@ -96,7 +96,7 @@ impl Checker {
         let mut answer = product
             .policy
             .proof_answer(verified.into_answer(), recipient.now);
-        answer.checked_at = recipient.checked_at();
+        answer.seq = recipient.next_seq();
         let hash = hashes::of_check(&self.vault, product, device, None);
         self.signer.sign(&recipient, hash, &answer, Source::Proof)
     }
@@ -158,11 +158,7 @@ impl Checker {
             hash,
             caller: request.caller,
             began: recipient.now,
-            checked_at: LatestAnswer::next_checked_at(
-                owner.previous(),
-                deactivated_at,
-                recipient.now,
-            ),
+            seq: LatestAnswer::next_seq(owner.previous(), deactivated_at, recipient.now),
             deactivated_at,
         };
 

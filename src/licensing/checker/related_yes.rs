@@ -59,7 +59,7 @@ async fn end_other_versions(
     else {
         return false;
     };
-    if !date_after(&mut no.latest, yes.answer.checked_at) {
+    if !date_after(&mut no.latest, yes.answer.seq) {
         return false;
     }
 
@@ -73,9 +73,9 @@ async fn end_other_versions(
 /// Whether the no came after a yes of this date, as it did if that is from a clock that was fast.
 fn date_after(no: &mut LatestAnswer, yes_at: Time) -> bool {
     if yes_at.is_ahead_of(Time::now()) {
-        no.answer.checked_at = no.answer.checked_at.max(yes_at.next());
+        no.answer.seq = no.answer.seq.max(yes_at.next());
     }
-    yes_at < no.answer.checked_at
+    yes_at < no.answer.seq
 }
 
 /// Whether that yes would still hold, and is new to this no.

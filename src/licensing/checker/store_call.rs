@@ -33,7 +33,7 @@ pub struct StoreCall {
     pub caller: Caller,
     pub began: Time,
     /// What its answer is dated by: `began`, unless the clock has been set back.
-    pub checked_at: Time,
+    pub seq: Time,
     /// The device's last deactivation when the call began.
     pub deactivated_at: Option<Time>,
 }
@@ -67,7 +67,7 @@ impl StoreCall {
         let status = said.status;
         let event = self.event(Outcome::of(status), status.name(), said.reason.take());
         let mut answer = self.product.policy.store_answer(said, self.began);
-        answer.checked_at = self.checked_at;
+        answer.seq = self.seq;
         let previous = owner.previous();
         let mut record = self.record(LatestAnswer::new(answer).after(previous));
 

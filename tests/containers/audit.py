@@ -12,6 +12,8 @@ Ledger = list[dict[str, Any]]
 
 # A change on one replica holds on the other within this.
 SPREAD = 2
+# Rise counts its calls, so a grace answer is given again for this long before it is asked anew.
+RISE_GRACE_HELD = 30
 NOTHING_SENT = ("storage_unavailable", "upstream_unavailable")
 
 
@@ -41,7 +43,7 @@ def wrong_yeses(history: History) -> Iterator[str]:
 
 
 def _fault_in_yes(history: History, holding: Holding, call: Call, no_at: float | None) -> str:
-    source, phases = call.reply.body["source"], history.during(call)
+    source = call.reply.body["source"]
     checked_at, valid_until = history.true_time(call, "checked_at"), history.true_time(call, "valid_until")
     if not holding.owned:
         return "for a device that never had a licence"
@@ -51,7 +53,7 @@ def _fault_in_yes(history: History, holding: Holding, call: Call, no_at: float |
         return "past its valid_until"
     if source == "cache" and call.began > history.true_time(call, "refresh_after") + ROUNDING:
         return "from the cache, past its refresh_after"
-    if source == "grace" and not any(phase.stores_are_out for phase in phases):
+    if source == "grace" and not _may_be_grace(history, holding, call):
         return "from grace, with the store up"
     if source == "grace" and no_at is not None and call.began > no_at + SPREAD:
         return "from grace, after a verified no"
@@ -63,6 +65,14 @@ def _fault_in_yes(history: History, holding: Holding, call: Call, no_at: float |
     elif _knows_of_deactivation(history, holding, call):
         return "after its deactivation"
     return ""
+
+
+def _may_be_grace(history: History, holding: Holding, call: Call) -> bool:
+    held = RISE_GRACE_HELD if holding.product == "ticker" else 0
+    return any(
+        phase.stores_are_out and phase.began <= call.ended and call.began <= phase.ended + held
+        for phase in history.phases
+    )
 
 
 def _knows_of_deactivation(history: History, holding: Holding, call: Call) -> bool:

@@ -127,6 +127,16 @@ class AuditTest(unittest.TestCase):
         # No clock was ever this far ahead.
         self.assert_finds(findings(verdict(100, "active", ahead=160), 101), "dated after")
 
+    def test_only_rise_may_give_grace_shortly_after_an_outage(self) -> None:
+        def findings(product: str, outage_ended: float) -> Iterator[str]:
+            outage = Phase("outage", 50, outage_ended, stores_are_out=True)
+            grace = (Holding(product, "a", True), verdict(110, "active", "grace"))
+            return audit.wrong_yeses(History([outage], [grace]))
+
+        self.assertEqual(list(findings("ticker", 85)), [])
+        self.assert_finds(findings("ticker", 75), "with the store up")
+        self.assert_finds(findings("wmark", 85), "with the store up")
+
     def test_it_finds_each_wrong_answer_to_a_token(self) -> None:
         def findings(at: float, status: int) -> Iterator[str]:
             holding = Holding("inspector", "a", True, ending=100, ended=101)

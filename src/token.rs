@@ -44,8 +44,8 @@ pub struct Claims<'a> {
     /// The question that the verdict answers.
     #[serde(with = "question_base64")]
     pub q: QuestionHash,
-    /// The answer's, in microseconds. It orders the token against a later no, which `iat` cannot:
-    /// a cached yes may be signed after the no that overturned it.
+    /// The date that orders its answer, in microseconds. It places the token before or after a no,
+    /// which `iat` cannot: a cached yes may be signed after the no that overturned it.
     pub seq: i64,
 }
 

@@ -7,13 +7,11 @@ use super::verdict::Recipient;
 use super::{ApiError, Catalog, ErrorCode, LocalState, Product, Resources, hashes};
 use crate::keys::Vault;
 use crate::model::{DeviceId, Operation, Time};
-
 use crate::token::{BadToken, Claims, KeyRing};
 
 /// Says whether a yes that we signed earlier still stands.
 pub struct Authorizer {
     catalog: Arc<Catalog>,
-
     state: Arc<LocalState>,
     key_ring: Arc<KeyRing>,
     vault: Arc<Vault>,
@@ -27,7 +25,6 @@ impl Authorizer {
     ) -> Self {
         Self {
             catalog: catalog.clone(),
-
             state: state.clone(),
             key_ring: resources.key_ring.clone(),
             vault: resources.vault.clone(),

@@ -57,9 +57,7 @@ impl Interpreter<'_> {
 
             // A refusal says that nothing was done, and a code says that something was.
             if entry.state != EntryState::Done && entry.new_code.is_some() {
-                entry.state = EntryState::Unknown;
-                entry.flagged = true;
-                result = Err(ApiError::outcome_unknown());
+                result = Err(flag_as_unknown(entry));
             }
         }
 
@@ -139,9 +137,13 @@ fn failed(error: StoreError, entry: &mut LedgerEntry) -> ApiError {
         entry.state = EntryState::Failed;
         return error.into();
     }
+    flag_as_unknown(entry).because(error)
+}
+
+fn flag_as_unknown(entry: &mut LedgerEntry) -> ApiError {
     entry.state = EntryState::Unknown;
     entry.flagged = true;
-    ApiError::outcome_unknown().because(error)
+    ApiError::outcome_unknown()
 }
 
 /// Whether the store did what it was asked to.

@@ -4,11 +4,16 @@
 //! Such a no takes over their `yes_until`, so that it is written at once and is kept as long as
 //! they would have lasted. It is dated after them, even if the clock has been set back.
 
-use crate::licensing::LocalState;
 use crate::licensing::activation::Activated;
 use crate::licensing::state::Invalidation;
 use crate::licensing::verdict::Recipient;
+use crate::licensing::{LocalState, Product};
 use crate::model::{AnswerRecord, LatestAnswer, Operation, Status, Time};
+
+/// Whether a product has such yeses at all.
+pub fn can_exist(product: &Product) -> bool {
+    product.activations().is_some() || product.sends_version()
+}
 
 /// Has `no` end the yeses that it is about, and says whether there was one.
 pub async fn end_with(
@@ -19,10 +24,7 @@ pub async fn end_with(
     if recipient.product.activations().is_some() {
         return end_activations(no, state, recipient).await;
     }
-    if recipient.product.sends_version() {
-        return end_other_versions(no, state, recipient).await;
-    }
-    false
+    end_other_versions(no, state, recipient).await
 }
 
 async fn end_activations(

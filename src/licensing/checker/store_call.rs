@@ -71,10 +71,10 @@ impl StoreCall {
         let previous = owner.previous();
         let mut record = self.record(LatestAnswer::new(answer).after(previous));
 
-        let mut ends_a_yes = false;
-        if !status.is_yes() {
-            let ends_another = Box::pin(self.end_related_yeses(&mut record)).await;
-            ends_a_yes = ends_another || self.is_standing_yes(previous);
+        let is_no = !status.is_yes();
+        let mut ends_a_yes = is_no && self.is_standing_yes(previous);
+        if is_no && related_yes::can_exist(&self.product) {
+            ends_a_yes |= Box::pin(self.end_related_yeses(&mut record)).await;
         }
 
         // Were this no lost in a crash, the yes that it overturns would come back as grace.

@@ -11,7 +11,6 @@ use crate::storage::{Committed, Database, DatabaseError, Transaction};
 #[derive(Clone)]
 pub struct CallRecord {
     pub entry: LedgerEntry,
-
     pub event: Event,
 }
 

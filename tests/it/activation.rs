@@ -6,10 +6,6 @@ use serde_json::json;
 
 use crate::harness::*;
 
-const CODE: &str = "DEMO-CODE-1";
-/// The licence that `CODE` activates.
-const NUMBER: u64 = 2001;
-
 async fn activated(builder: Builder) -> (TestApp, String) {
     let app = builder.start().await;
     app.activate(&guid(1), CODE)

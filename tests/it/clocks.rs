@@ -9,31 +9,6 @@ use serde_json::json;
 
 use crate::harness::*;
 
-const CODE: &str = "DEMO-CODE-1";
-/// The licence that `CODE` activates.
-const NUMBER: u64 = 2001;
-
-/// As `on_both_engines!`, for tests that need libfaketime as well.
-macro_rules! with_a_clock {
-    ($($test:ident),+ $(,)?) => {
-        mod sqlite {$(
-            #[tokio::test]
-            #[ignore = "needs libfaketime"]
-            async fn $test() {
-                super::$test(crate::harness::Engine::Sqlite).await;
-            }
-        )+}
-
-        mod postgres {$(
-            #[tokio::test]
-            #[ignore = "needs libfaketime, and a PostgreSQL server named by TEST_POSTGRES_URL"]
-            async fn $test() {
-                super::$test(crate::harness::Engine::Postgres).await;
-            }
-        )+}
-    };
-}
-
 async fn start_with_clock(builder: Builder, offset: &str) -> (TestApp, Clock) {
     let mut app = builder.prepare().await;
     let clock = Clock::of(&mut app);
@@ -134,8 +109,7 @@ async fn a_refund_overturns_a_stored_yes_from_the_future(engine: Engine) {
 
     clock.correct();
     app.restart().await;
-    let licence = json!({ "license_number": 1001 });
-    app.sandbox.control("wincan/refund", licence).await;
+    app.sandbox.refund_licence(1001).await;
     let reply = app.check_licence(MACHINE, 1001).await;
     reply.is_verdict("revoked", "store");
 
@@ -158,8 +132,7 @@ async fn a_refund_still_holds_when_the_fast_date_has_come(engine: Engine) {
     clock.correct();
     app.restart().await;
     for (device, number) in [(&*guid(1), NUMBER), (MACHINE, 1001)] {
-        let licence = json!({ "license_number": number });
-        app.sandbox.control("wincan/refund", licence).await;
+        app.sandbox.refund_licence(number).await;
         app.check_licence(device, number)
             .await
             .is_verdict("revoked", "store");
@@ -206,8 +179,7 @@ async fn a_refund_on_one_replica_outlasts_anothers_yes_from_the_future() {
     fast.until_queue_is_empty().await;
 
     clock.correct();
-    let licence = json!({ "license_number": 1001 });
-    other.sandbox.control("wincan/refund", licence).await;
+    other.sandbox.refund_licence(1001).await;
     other
         .check_licence(MACHINE, 1001)
         .await
@@ -278,7 +250,8 @@ async fn a_fast_replica_does_not_double_anothers_call() {
     assert_eq!(first.sandbox.wincan_calls("Activation").await, 1);
 }
 
-with_a_clock!(
+on_both_engines!(
+    #[ignore = "needs libfaketime"]
     a_deactivation_ends_a_yes_from_the_future,
     a_no_from_the_future_is_not_served_from_the_cache,
     a_refund_overturns_a_stored_yes_from_the_future,

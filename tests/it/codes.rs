@@ -5,10 +5,6 @@ use serde_json::json;
 use crate::harness::operator::Operator;
 use crate::harness::*;
 
-const CODE: &str = "DEMO-CODE-1";
-/// The licence that `CODE` activates.
-const NUMBER: u64 = 2001;
-
 async fn a_code_that_comes_with_an_error_is_kept_for_the_operator(engine: Engine) {
     let mut app = TestApp::on(engine).start().await;
     app.activate(&guid(1), CODE).await.is(200);

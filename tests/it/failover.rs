@@ -4,10 +4,6 @@ use serde_json::json;
 
 use crate::harness::*;
 
-const CODE: &str = "DEMO-CODE-1";
-/// The licence that `CODE` activates.
-const NUMBER: u64 = 2001;
-
 async fn activated() -> TestApp {
     let builder = TestApp::on(Engine::Postgres).set("providers.wincan.timeout", "20s");
     let app = builder.start().await;
@@ -215,8 +211,7 @@ async fn an_activation_that_is_saved_after_its_deactivation_stays_ended() {
     let builder = TestApp::on(Engine::Postgres).set("providers.wincan.timeout", "20s");
     let cut_off = builder.start().await;
     let other = cut_off.launch_replica().await;
-    let fault = json!({ "fault": "slow", "delay": "2s", "times": 1 });
-    other.sandbox.control("wincan/fault", fault).await;
+    other.sandbox.slow_once("wincan", "2s").await;
 
     let device = guid(1);
     let deactivate = async {

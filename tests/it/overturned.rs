@@ -4,10 +4,6 @@ use serde_json::json;
 
 use crate::harness::*;
 
-const CODE: &str = "DEMO-CODE-1";
-/// The licence that `CODE` activates.
-const NUMBER: u64 = 2001;
-
 /// A proxy that caches no answer, and the token from an activation through it.
 async fn activated(engine: Engine) -> (TestApp, String) {
     let builder = TestApp::on(engine).set("policy.ttl", "0s");
@@ -24,8 +20,7 @@ async fn a_refund_ends_the_activations_token_and_its_replay(engine: Engine) {
             let reply = app.check_licence(&guid(1), NUMBER).await;
             reply.is_verdict("active", "store");
         }
-        let licence = json!({ "license_number": NUMBER });
-        app.sandbox.control("wincan/refund", licence).await;
+        app.sandbox.refund_licence(NUMBER).await;
         let reply = app.check_licence(&guid(1), NUMBER).await;
         reply.is_verdict("revoked", "store");
 
@@ -70,8 +65,7 @@ async fn a_strangers_refund_under_the_same_device_id_does_not_end_a_token(engine
     let (app, token) = activated(engine).await;
     app.activate(&guid(1), "DEMO-CODE-2").await.is(200);
     app.check_licence(&guid(1), 2002).await.is(200);
-    let licence = json!({ "license_number": 2002 });
-    app.sandbox.control("wincan/refund", licence).await;
+    app.sandbox.refund_licence(2002).await;
     let reply = app.check_licence(&guid(1), 2002).await;
     reply.is_verdict("revoked", "store");
 
@@ -86,8 +80,7 @@ async fn a_no_from_during_an_activation_does_not_end_it(engine: Engine) {
         .set("providers.wincan.timeout", "20s")
         .start()
         .await;
-    let fault = json!({ "fault": "slow", "delay": "3s", "times": 1 });
-    app.sandbox.control("wincan/fault", fault).await;
+    app.sandbox.slow_once("wincan", "3s").await;
 
     let device = guid(1);
     let check = async {
@@ -114,8 +107,7 @@ async fn a_shorter_grace_does_not_hide_a_refund(engine: Engine) {
     let freed = app.deactivate(&guid(1), NUMBER, CODE).await;
     let code = freed.at("/details/activation_code");
     let activation = app.activate(&guid(1), code).await;
-    let licence = json!({ "license_number": NUMBER });
-    app.sandbox.control("wincan/refund", licence).await;
+    app.sandbox.refund_licence(NUMBER).await;
     app.check_licence(&guid(1), NUMBER)
         .await
         .is_verdict("revoked", "store");
@@ -145,8 +137,7 @@ async fn a_licence_that_comes_back_to_a_device_can_leave_it_again(engine: Engine
 
 async fn erasing_keeps_a_token_ended_by_a_no_that_remembers_no_yes(engine: Engine) {
     let (app, token) = activated(engine).await;
-    let licence = json!({ "license_number": NUMBER });
-    app.sandbox.control("wincan/refund", licence).await;
+    app.sandbox.refund_licence(NUMBER).await;
     app.check_licence(&guid(1), NUMBER).await.is(200);
     app.until_queue_is_empty().await;
     // As the first release stored it.
@@ -172,8 +163,7 @@ async fn erasing_a_device_ends_no_token_for_a_made_up_number(engine: Engine) {
 async fn a_no_about_the_licence_before_does_not_end_its_successor(engine: Engine) {
     let (app, _) = activated(engine).await;
     app.check_licence(&guid(1), NUMBER).await.is(200);
-    let licence = json!({ "license_number": NUMBER });
-    app.sandbox.control("wincan/refund", licence).await;
+    app.sandbox.refund_licence(NUMBER).await;
     let successor = app.activate(&guid(1), "DEMO-CODE-2").await;
     let reply = app.check_licence(&guid(1), NUMBER).await;
     reply.is_verdict("revoked", "store");
@@ -190,8 +180,7 @@ async fn other_numbers_do_not_crowd_out_the_no_that_ended_an_activation(engine: 
         .start()
         .await;
     let activation = app.activate(&guid(1), CODE).await;
-    let licence = json!({ "license_number": NUMBER });
-    app.sandbox.control("wincan/refund", licence).await;
+    app.sandbox.refund_licence(NUMBER).await;
     app.check_licence(&guid(1), NUMBER)
         .await
         .is_verdict("revoked", "store");

@@ -1,14 +1,9 @@
 //! The process among others: how it stops, what it shares, and when it counts as alive.
 
 use reqwest::Method;
-use serde_json::json;
 use tokio::net::TcpStream;
 
 use crate::harness::*;
-
-const CODE: &str = "DEMO-CODE-1";
-/// The licence that `CODE` activates.
-const NUMBER: u64 = 2001;
 
 /// A proxy that has been asked to stop while WinCan takes `delay` over a deactivation.
 async fn stopping_during_a_deactivation(engine: Engine, delay: &str) -> TestApp {
@@ -48,8 +43,7 @@ async fn a_second_signal_gives_a_call_up_and_exits_with_a_failure() {
 async fn a_second_server_on_one_sqlite_file_does_not_double_a_call() {
     let builder = TestApp::builder().set("providers.wincan.timeout", "30s");
     let first = builder.start().await;
-    let fault = json!({ "fault": "slow", "delay": "6s", "times": 1 });
-    first.sandbox.control("wincan/fault", fault).await;
+    first.sandbox.slow_once("wincan", "6s").await;
 
     let device = guid(1);
     let repeat = async {

@@ -6,7 +6,6 @@ use crate::harness::fake_store::{FakeStore, http, recorded_reason, wincan_reply}
 use crate::harness::*;
 
 const EMAIL: &str = "ann@example.com";
-const CODE: &str = "DEMO-CODE-1";
 
 /// A proxy in front of a sandbox that reads the manual strictly.
 async fn strict_app() -> TestApp {

@@ -22,11 +22,12 @@ pub enum Engine {
     Postgres,
 }
 
-/// Makes two tests of each `async fn(Engine)`.
+/// Makes two tests of each `async fn(Engine)`. An `#[ignore]` before the list is for SQLite's.
 macro_rules! on_both_engines {
-    ($($test:ident),+ $(,)?) => {
+    (#[$attribute:meta] $($test:ident),+ $(,)?) => {
         mod sqlite {$(
             #[tokio::test]
+            #[$attribute]
             async fn $test() {
                 super::$test($crate::harness::Engine::Sqlite).await;
             }
@@ -39,6 +40,9 @@ macro_rules! on_both_engines {
                 super::$test($crate::harness::Engine::Postgres).await;
             }
         )+}
+    };
+    ($($test:ident),+ $(,)?) => {
+        $crate::harness::on_both_engines!(#[cfg(test)] $($test),+);
     };
 }
 pub(crate) use on_both_engines;

@@ -37,6 +37,11 @@ pub const DISPLAY: &str = "ABCD1234";
 /// Holds licence 1001 of `inspector` at the simulated WinCan.
 pub const MACHINE: &str = "ee1ff1b9-fd3e-4931-ae46-908e5ad4537b";
 
+/// Unspent at the simulated WinCan.
+pub const CODE: &str = "DEMO-CODE-1";
+/// The licence that `CODE` activates.
+pub const NUMBER: u64 = 2001;
+
 /// A UDID that the sandbox does not know.
 pub fn udid(n: u32) -> String {
     format!("ab{n:038x}")

@@ -54,6 +54,17 @@ impl Sandbox {
         .await;
     }
 
+    /// As [`Self::slow`], for the next call alone.
+    pub async fn slow_once(&self, store: &str, delay: &str) {
+        let fault = json!({ "fault": "slow", "delay": delay, "times": 1 });
+        self.control(&format!("{store}/fault"), fault).await;
+    }
+
+    pub async fn refund_licence(&self, number: u64) {
+        let licence = json!({ "license_number": number });
+        self.control("wincan/refund", licence).await;
+    }
+
     pub async fn report(&self, store: &str) -> Value {
         send(client().get(format!("{}/control/{store}", self.url)))
             .await
